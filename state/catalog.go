@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/scimbridge/scimbridge/connectors"
 	"github.com/scimbridge/scimbridge/internal/ledger"
 	"github.com/scimbridge/scimbridge/scim"
 	"github.com/scimbridge/scimbridge/state/internal/db"
@@ -35,14 +36,14 @@ func newResources(c *db.Conn) resources { return resources{conn: c, byNumber: ma
 func (r resources) selectResources(rest string, args ...any) (all []*Resource) {
 	var row Resource
 	var key string
-	dest := db.Into(&row.Number, &row.Target, &row.Kind, &key, &row.Name, &row.ID, &row.Server, &row.AliasOf, &row.Granted, &row.OnTrial, &row.Listed, &row.Unreadable, &row.Note)
+	dest := db.Into(&row.Number, &row.Target, &row.Kind, &key, &row.Name, &row.Path, &row.ID, &row.Server, &row.AliasOf, &row.Granted, &row.OnTrial, &row.Listed, &row.Unreadable, &row.Note)
 	r.conn.Each(dest, func() {
 		if r.byNumber[row.Number] == nil {
 			row.Detached = strings.HasPrefix(key, detachedKey)
 			r.byNumber[row.Number] = new(row)
 		}
 		all = append(all, r.byNumber[row.Number])
-	}, "SELECT number, target, kind, name_key, name, id, server, alias_of, granted, on_trial, listed, unreadable, note FROM resources WHERE "+rest, args...)
+	}, "SELECT number, target, kind, name_key, name, path, id, server, alias_of, granted, on_trial, listed, unreadable, note FROM resources WHERE "+rest, args...)
 	return all
 }
 
@@ -59,6 +60,14 @@ func (r resources) resource(number int64) *Resource {
 // Resources returns every resource of the target, aliases too.
 func (l *Ledger) Resources() []*Resource {
 	return l.selectResources("target = ? ORDER BY number", l.target)
+}
+
+// WithID returns the resource that has r's kind and ID, or nil.
+func (l *Ledger) WithID(r connectors.Resource) *Resource {
+	if found := l.selectResources("target = ? AND kind = ? AND id = ? AND alias_of = 0", l.target, r.Kind, r.ID); len(found) > 0 {
+		return found[0]
+	}
+	return nil
 }
 
 // Catalog reads the target's resources. The entries that l reads from then on refer to them.
@@ -98,9 +107,9 @@ func (s Step) putResources(all []*Resource) {
 		if r.Detached {
 			key = detachedKey + strconv.FormatInt(r.Number, 10)
 		}
-		values = append(values, r.Number, s.t.Name, r.Kind, key, r.Name, r.ID, r.Server, r.AliasOf, r.Granted, r.OnTrial, r.Listed, r.Unreadable, r.Note)
+		values = append(values, r.Number, s.t.Name, r.Kind, key, r.Name, r.Path, r.ID, r.Server, r.AliasOf, r.Granted, r.OnTrial, r.Listed, r.Unreadable, r.Note)
 	}
-	const columns = "number, target, kind, name_key, name, id, server, alias_of, granted, on_trial, listed, unreadable, note"
+	const columns = "number, target, kind, name_key, name, path, id, server, alias_of, granted, on_trial, listed, unreadable, note"
 	s.tx.conn.Insert("resources", columns, upsert(columns, 1), values)
 	s.changeCatalog()
 }

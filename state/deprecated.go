@@ -276,3 +276,10 @@ func (s Step) Release(states ...EntryState) (released int64) {
 	}
 	return released
 }
+
+// EntriesIn returns a resource's entries for the given member keys. It reads the whole resource.
+//
+// Deprecated: the bridge does not use it, since a key may pass to another account.
+func (l *Ledger) EntriesIn(r *Resource, members []string) []*Entry {
+	return l.selectEntries("resource = ? AND member IN @", r.Number, db.List(members))
+}

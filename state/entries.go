@@ -76,11 +76,6 @@ func (l *Ledger) EntriesOf(userIDs, members []string) []*Entry {
 	return append(all, l.selectEntries(holders+others, db.List(members), l.target, db.List(members), l.target, users)...)
 }
 
-// EntriesIn returns a resource's entries for the given member keys. It reads the whole resource.
-func (l *Ledger) EntriesIn(r *Resource, members []string) []*Entry {
-	return l.selectEntries("resource = ? AND member IN @", r.Number, db.List(members))
-}
-
 // EntriesAbout returns a resource's entries for the given subjects, and for whoever has one of the keys.
 func (l *Ledger) EntriesAbout(r *Resource, subjects []ledger.Subject, keys []string) []*Entry {
 	all := db.List{}

@@ -55,6 +55,16 @@ func isAtOrInside(name, group string) bool { return isInside(name+"/", group) }
 
 // FindResource goes by r.ID while that exists, so that it follows a move, and else by name.
 func (c *connector) FindResource(ctx context.Context, r connectors.Resource) (connectors.Resource, error) {
+	found, err := c.Locate(ctx, r)
+	if err != nil {
+		return connectors.Resource{}, err
+	}
+	r.ID = found.ID
+	return r, nil
+}
+
+// Locate is FindResource, but returns the path that the resource has today.
+func (c *connector) Locate(ctx context.Context, r connectors.Resource) (connectors.Resource, error) {
 	found, err := c.lookUp(ctx, r.Kind, r.ID)
 	if connectors.KindOf(err) == connectors.NotFound {
 		found, err = c.lookUp(ctx, r.Kind, r.Name)
@@ -65,8 +75,7 @@ func (c *connector) FindResource(ctx context.Context, r connectors.Resource) (co
 	if err != nil {
 		return connectors.Resource{}, fmt.Errorf("find %s %q: %w", r.Kind, r.Name, err)
 	}
-	r.ID = found.ID
-	return r, nil
+	return found, nil
 }
 
 // lookUp returns a resource with its ID and the path that it has today.

@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"errors"
 	"strings"
 	"testing"
 
@@ -419,5 +420,38 @@ func TestALeaversOldNameGoesFromGroupsThatDidNotFollowTheRename(t *testing.T) {
 		maybeSweep()
 		s.done(s.edit(ann, setInactive))
 		s.has("api")
+	})
+}
+
+func TestALeaverLosesAnAccountThatGotTheirNewNameLater(t *testing.T) {
+	onEachTarget(t, func(s *site) {
+		s.start()
+		ann := s.hire("ann")
+		s.team("web", ann, "ann")
+		s.edit(ann, setUserName("lee"))
+		s.sweep()
+		s.addAccount("lee")
+		s.addMember("web", "lee")
+
+		s.done(s.edit(ann, setInactive))
+		s.has("web")
+		s.blocked("lee")
+	})
+}
+
+func TestARemovalTakesTheOldNameOutOfAGroupsSecondList(t *testing.T) {
+	onDirectory(t, func(s *site, directory directoryTarget) {
+		directory.replace(slapd.GroupDN("web"), "objectClass", "groupOfNames", "extensibleObject")
+		directory.replace(slapd.GroupDN("web"), "memberUid", "other")
+		s.start()
+		ann := s.hire("ann")
+		web := s.team("web", ann, "ann")
+		s.sweep()
+		s.renameAccount("ann", "lee")
+		s.sweep()
+
+		s.done(s.leave(web, ann))
+		left, err := directory.Values(slapd.GroupDN("web"), "memberUid")
+		must(s.t, errors.Join(err, sameSet("memberUid", left, []string{"other"})))
 	})
 }

@@ -79,3 +79,25 @@ func TestTheEndOfALoanLeavesAnEarlierAccountItsOwnRole(t *testing.T) {
 		s.has("web", "ann")
 	})
 }
+
+func TestALoanThatIsOverLeavesALaterAccountItsOwnRole(t *testing.T) {
+	onEachTarget(t, func(s *site) {
+		lendWebToAnn(s, false)
+		takeWebBack(s)
+		s.addAccount("lee")
+		s.addMember("web", "lee")
+		s.run(0, "link", withDomain("ann"), "app", "lee")
+		s.sweep()
+		s.has("web", "lee")
+	})
+}
+
+func TestAnAccountThatIsLinkedToSomeoneElseDuringALoanKeepsItsOwnRole(t *testing.T) {
+	onEachTarget(t, func(s *site) {
+		lendWebToAnn(s, true)
+		s.user("lee")
+		s.run(0, "link", withDomain("lee"), "app", "ann")
+		s.trySweep()
+		s.has("web", "ann")
+	})
+}

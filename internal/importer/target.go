@@ -1,9 +1,11 @@
 package importer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -27,6 +29,8 @@ type target struct {
 	claims map[string][]string
 	keys   map[string]string
 	bots   map[string]bool
+	// held has the accounts that users hold, by the keys that they have today.
+	held map[string]ledger.Account
 }
 
 // listing is a resource's members, with the ledger's entry for each that has one.
@@ -50,8 +54,9 @@ func (im *importer) list(ctx context.Context, t *target, r connectors.Resource) 
 		return known, nil
 	}
 	found := &listing{byKey: map[string]connectors.Member{}, entries: map[string]*state.Entry{}}
-	err := patiently(ctx, func() error {
-		identified, err := t.connector.FindResource(ctx, r)
+	var identified connectors.Resource
+	err := patiently(ctx, func() (err error) {
+		identified, err = t.connector.FindResource(ctx, r)
 		if found.members = nil; err != nil {
 			return err
 		}
@@ -64,26 +69,43 @@ func (im *importer) list(ctx context.Context, t *target, r connectors.Resource) 
 		return nil, fmt.Errorf("read %s: %w", t.label(r), err)
 	}
 	slices.SortFunc(found.members, func(a, b connectors.Member) int { return strings.Compare(a.Account.Name, b.Account.Name) })
-	var keys []string
 	for _, m := range found.members {
-		keys, found.byKey[m.Account.Key] = append(keys, m.Account.Key), m
+		found.byKey[m.Account.Key] = m
 	}
-	l := im.store.Ledger(t.name)
-	err = l.Read(ctx, func() {
-		for _, e := range l.EntriesIn(l.Named(r), keys) {
-			found.entries[e.Member] = e
-		}
-	})
-	if err == nil && t.claims == nil {
+	if t.claims == nil {
 		err = im.matchUsers(ctx, t)
+	}
+	if err == nil {
+		err = im.readEntries(ctx, t, identified, found)
 	}
 	t.listings[folded(r)] = found
 	return found, err
 }
 
+// readEntries finds the ledger's entries for a listing. It goes by IDs, since the resource and its members may have been renamed.
+func (im *importer) readEntries(ctx context.Context, t *target, r connectors.Resource, listed *listing) error {
+	keys := map[ledger.Subject]string{}
+	for key := range listed.byKey {
+		keys[ledger.KeySubject(key)] = key
+		if a, isHeld := t.held[key]; isHeld {
+			keys[ledger.AccountSubject(a.ID)] = key
+		}
+	}
+	subjects := slices.Collect(maps.Keys(keys))
+	l := im.store.Ledger(t.name)
+	return l.Read(ctx, func() {
+		for _, e := range l.EntriesAbout(cmp.Or(l.WithID(r), l.Named(r)), subjects, nil) {
+			if key := keys[e.Subject()]; listed.entries[key] == nil || e.AccountID != "" {
+				listed.entries[key] = e
+			}
+		}
+	})
+}
+
 // matchUsers finds every user's account, since a connector cannot go from an account to its user.
 func (im *importer) matchUsers(ctx context.Context, t *target) error {
 	t.claims, t.keys, t.bots = map[string][]string{}, map[string]string{}, map[string]bool{}
+	t.held = map[string]ledger.Account{}
 	for after := ""; ; {
 		var ids []string
 		var people []*ledger.Person
@@ -125,7 +147,7 @@ func (im *importer) claimHeld(ctx context.Context, t *target, people []*ledger.P
 		for i, a := range batch {
 			for _, found := range matches[i].Accounts {
 				im.claim(t, found.Key, byID[a.UserID])
-				t.bots[found.Key] = found.Protected
+				t.held[found.Key], t.bots[found.Key] = a, found.Protected
 				if a.Standing == ledger.Current {
 					t.keys[a.UserID] = found.Key
 				}
@@ -193,6 +215,7 @@ func (im *importer) claim(t *target, key string, p *ledger.Person) {
 func (im *importer) owner(t *target, a connectors.Account) (*ledger.Person, Cause, string) {
 	claims := t.claims[a.Key]
 	active := slices.DeleteFunc(slices.Clone(claims), func(id string) bool { return !im.people[id].Active })
+	held, isHeld := t.held[a.Key]
 	switch {
 	case len(claims) == 0:
 		return nil, NoUser, "the account matches no user"
@@ -200,6 +223,8 @@ func (im *importer) owner(t *target, a connectors.Account) (*ledger.Person, Caus
 		return im.people[claims[0]], Unfit, "the user is inactive or deleted"
 	case len(active) > 1:
 		return nil, Unfit, fmt.Sprintf("the account matches both %s and %s", userName(im.people[active[0]]), userName(im.people[active[1]]))
+	case isHeld && held.UserID != active[0]:
+		return im.people[held.UserID], Unfit, "the user is inactive or deleted"
 	case t.keys[active[0]] != a.Key:
 		return im.people[active[0]], Unfit, "the user's grants go to another account, or their name matches several"
 	}

@@ -12,8 +12,8 @@ import (
 // spares that, and many identity providers take a person out of their groups before
 // they deactivate them. Such a removal is therefore made again when the person leaves.
 
-func (r *Resource) contains(other connectors.Resource) bool {
-	return strings.HasPrefix(scim.Fold(other.Name), scim.Fold(r.Name)+"/")
+func isInside(inner, outer connectors.Resource) bool {
+	return strings.HasPrefix(scim.Fold(inner.Name), scim.Fold(outer.Name)+"/")
 }
 
 func (t *Target) isParent(r *Resource) bool { return r.Kind == t.Rules.Description.ParentKind }
@@ -40,9 +40,9 @@ func (p *plan) cascadeLate(seen *Findings) {
 // mayHaveInside reports whether an account has a membership inside r, or whether r exists and
 // the target cannot say. A deleted r could never confirm a removal, and has nothing inside.
 func (f *Findings) mayHaveInside(accountID string, r *Resource) bool {
-	isInside := func(m connectors.Membership) bool { return r.contains(m.Resource) }
+	isBelow := func(m connectors.Membership) bool { return isInside(m.Resource, r.Location()) }
 	isSame := func(scanned connectors.Resource) bool { return scanned.Kind == r.Kind && scanned.ID == r.ID }
-	return slices.ContainsFunc(f.Memberships[accountID], isInside) || (accountID != "" && slices.ContainsFunc(f.Scanned, isSame))
+	return slices.ContainsFunc(f.Memberships[accountID], isBelow) || (accountID != "" && slices.ContainsFunc(f.Scanned, isSame))
 }
 
 // tookOnlyInside reports whether a leaver's removal found no member, and names what it removed inside the resource.

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/scimbridge/scimbridge/connectors"
@@ -17,6 +18,9 @@ type Resource struct {
 	// Number is zero until the resource is committed.
 	Number int64
 	Target string
+	// Path is what the target calls it, if it has been seen to be renamed or moved. It only tells
+	// what lies inside what, and whether a rule could name it. No rule finds the resource by it.
+	Path string
 	// Server is where ID was found.
 	Server string
 	// AliasOf is the Number of the resource that this is another name for, or zero.
@@ -36,6 +40,16 @@ type Resource struct {
 
 // Label is how the audit log names the resource.
 func (r *Resource) Label() string { return r.Target + ":" + r.Kind + ":" + r.Name }
+
+// Location is the resource under the name that the target was last seen to have for it.
+func (r *Resource) Location() connectors.Resource {
+	return connectors.Resource{Kind: r.Kind, Name: cmp.Or(r.Path, r.Name)}
+}
+
+// IsElsewhere reports whether path is news about where r is. An empty one is not.
+func (r *Resource) IsElsewhere(path string) bool {
+	return path != "" && scim.Fold(path) != scim.Fold(r.Location().Name)
+}
 
 // Identified reports whether the target has told the resource's ID.
 func (r *Resource) Identified() bool { return r.ID != "" }
@@ -201,7 +215,8 @@ func (t *Target) ResourcesToSweep(idle []*Resource) []*Resource {
 
 // CouldName reports whether a rule's patterns could name a resource.
 func (r *Rules) CouldName(c *Catalog, resource *Resource) bool {
-	return slices.ContainsFunc(c.Names(resource), r.Mapping.CouldName)
+	byPath := resource.Path != "" && r.Mapping.CouldName(resource.Location())
+	return byPath || slices.ContainsFunc(c.Names(resource), r.Mapping.CouldName)
 }
 
 // NamesInFull reports whether a rule names r without a wildcard.

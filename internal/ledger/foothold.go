@@ -39,5 +39,7 @@ func (p *plan) setExtent(r *Resource) {
 }
 
 func (p *plan) hasGrantInside(r *Resource) bool {
-	return slices.ContainsFunc(p.grants, func(g mapping.Grant) bool { return r.contains(g.Resource) })
+	return slices.ContainsFunc(p.grants, func(g mapping.Grant) bool {
+		return isInside(p.target.Catalog.Named(g.Resource).Location(), r.Location())
+	})
 }

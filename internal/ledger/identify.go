@@ -10,6 +10,8 @@ import (
 // Meaning is the target's answer to the question what a name means now.
 type Meaning struct {
 	ID string
+	// Path is what the target calls the resource today, if the connector tells.
+	Path string
 	// Same is set if the connector knows this to be the resource that the name meant
 	// before, although its ID is written differently now.
 	Same bool
@@ -34,6 +36,15 @@ type Identification struct {
 // Identify enters in the catalog what one of its names means now. It fails if the
 // resource that the name meant so far cannot be used.
 func (t *Target) Identify(name connectors.Resource, m Meaning) (Identification, error) {
+	found, err := t.identify(name, m)
+	if r := t.Catalog.Named(name); err == nil && r.IsElsewhere(m.Path) {
+		r.Path = m.Path
+		found.Changed = append(found.Changed, r)
+	}
+	return found, err
+}
+
+func (t *Target) identify(name connectors.Resource, m Meaning) (Identification, error) {
 	r := t.Catalog.Named(name)
 	server := t.Rules.Settings.Server
 	switch {

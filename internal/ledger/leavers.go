@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"cmp"
 	"path"
 	"slices"
 
@@ -49,7 +48,7 @@ func (p *plan) overlook(e *Entry) {
 		e.dropWant(NoLoss, "")
 		e.Since = t.Now
 	}
-	if !t.isAboveManaged(e.Resource.Resource) || t.isFoothold(e.Have) {
+	if !t.isAboveManaged(e.Resource.Location()) || t.isFoothold(e.Have) {
 		e.become(Overlooked, noteOverlooked)
 		e.Mark = 0
 		return
@@ -62,12 +61,11 @@ func (p *plan) overlook(e *Entry) {
 
 // isAboveManaged reports whether a managed resource lies inside r.
 func (t *Target) isAboveManaged(r connectors.Resource) bool {
-	parent := &Resource{Resource: r}
-	if !t.isParent(parent) {
+	if r.Kind != t.Rules.Description.ParentKind {
 		return false
 	}
 	for _, inner := range t.Catalog.byNumber {
-		if !inner.IsAlias() && !inner.Detached && parent.contains(inner.Resource) && t.Managed(inner) {
+		if !inner.IsAlias() && !inner.Detached && isInside(inner.Location(), r) && t.Managed(inner) {
 			return true
 		}
 	}
@@ -78,7 +76,7 @@ func (t *Target) isAboveManaged(r connectors.Resource) bool {
 func (p *plan) reviewOverlooked(e *Entry) {
 	t := p.target
 	_, withdrawn := p.withdrawnFrom(e.Resource)
-	inReach := t.Managed(e.Resource) || t.Rules.CouldName(t.Catalog, e.Resource) || t.isAboveManaged(e.Resource.Resource)
+	inReach := t.Managed(e.Resource) || t.Rules.CouldName(t.Catalog, e.Resource) || t.isAboveManaged(e.Resource.Location())
 	switch {
 	case withdrawn && !t.Removed:
 		e.dropWant(Revocation, p.whyRevoked("a source that the bridge had not yet acted on"))
@@ -109,7 +107,6 @@ func (p *plan) enterMemberships(seen *Findings) {
 			e := p.entryFor(r, a)
 			listed := connectors.Member{Account: a.Account, Role: m.Role, Expires: m.Expires}
 			p.target.See(e, Listing{Resource: r, Tick: seen.Tick, Member: func(string) connectors.Member { return listed }}, &p.sightings)
-			e.FormerKey = cmp.Or(e.FormerKey, a.FormerKey) // the resource may have it by that
 			p.expelAccount(e)
 		}
 	}
@@ -122,6 +119,9 @@ func (p *plan) resourceOf(found connectors.Resource) *Resource {
 	r := t.Catalog.withID(found.Kind, t.Rules.Settings.Server, found.ID)
 	if r == nil {
 		r = t.Catalog.Lookup(found)
+	} else if r.IsElsewhere(found.Name) {
+		r.Path = found.Name
+		p.resources = append(p.resources, r)
 	}
 	switch {
 	case r != nil && t.Managed(r):
@@ -146,7 +146,7 @@ func (t *Target) ManagedAndAbove() []*Resource {
 	}
 	var parents []*Resource
 	for _, r := range managed {
-		for name := path.Dir(r.Name); name != "." && name != "/" && !r.Detached; name = path.Dir(name) {
+		for name := path.Dir(r.Location().Name); name != "." && name != "/" && !r.Detached; name = path.Dir(name) {
 			parent := t.Catalog.Named(connectors.Resource{Kind: kind, Name: name})
 			if !t.Managed(parent) && !slices.Contains(parents, parent) {
 				parents = append(parents, parent)

@@ -56,7 +56,9 @@ func (t *Target) withEntriesOf(holder *Person, accountID string, person *Person)
 		if e.AccountID != accountID || e.Want == "" {
 			continue
 		}
-		if !t.GivesRoleIn(person, e.Resource) {
+		// The plan hands back a role that the account had before a grant with an end.
+		onlyLent := e.Prior.Status != NoPrior && e.Prior.Status != MaybeCopied && e.Prior.Lasting == ""
+		if !t.GivesRoleIn(person, e.Resource) && !onlyLent {
 			e = new(*e)
 			e.dropWant(Correction, "the account was linked to another user; it came from "+e.Why)
 			e.ask(Urgent, t.Now)

@@ -88,6 +88,9 @@ func (m *matching) updateKnown() (undecided bool) {
 		}
 		switch {
 		case exists:
+			if found.Name != a.Name && a.Standing == Current && m.plan.search.Status == AccountFound {
+				m.plan.search.Reason = Routine // the account has followed the user's rename
+			}
 			a.update(found)
 			a.Server = m.plan.target.Rules.Settings.Server
 			if a.Standing == Gone {
@@ -143,7 +146,11 @@ func (m *matching) matchActive(match connectors.Match) {
 	case match.Problem != "" && current == nil && search.Work.Awaited() && m.plan.target.complete(person.Values):
 		m.fail("the search for the account failed: " + match.Problem) // a request waits, and they may have an account
 	case len(match.Accounts) == 0:
+		awaitsAccount := current != nil && search.Reason == Renamed
 		m.conclude()
+		if awaitsAccount {
+			search.Reason = Renamed // an account that gets the new name later is theirs too
+		}
 		if err := m.findings.CreateErr; err != nil {
 			search.Note = "the account could not be created: " + err.Error()
 		} else if current == nil {
@@ -216,8 +223,8 @@ func (m *matching) matchLeaver() {
 	case problem != "":
 		m.fail("the search for the account failed: " + problem)
 		return
-	case len(free) > 0 && m.claims.UnplannedFrom <= search.Work.Mark:
-		// One of those requests may bring an active user whose account this is.
+	case (len(free) > 0 || m.yieldsToActiveUser()) && m.claims.UnplannedFrom <= search.Work.Mark:
+		// One of those requests may give an active user the account's name, or take it from one.
 		search.Work.Due = m.plan.target.Now.Add(replanPause)
 		return
 	case ambiguous || len(free) > 1:
@@ -233,6 +240,20 @@ func (m *matching) matchLeaver() {
 		return
 	}
 	m.conclude()
+}
+
+// yieldsToActiveUser reports whether one of a leaver's names is an active user's too, and matches an account that nobody holds.
+func (m *matching) yieldsToActiveUser() bool {
+	isFree := func(a connectors.Account) bool {
+		_, held := m.claims.Held[a.ID]
+		return !held
+	}
+	for i, match := range m.findings.Named {
+		if m.claims.ActiveNames[m.findings.Question.Names[i].NameKey()] && slices.ContainsFunc(match.Accounts, isFree) {
+			return true
+		}
+	}
+	return false
 }
 
 // freeMatches returns the accounts that a leaver's names match and that may be theirs:

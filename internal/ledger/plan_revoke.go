@@ -73,7 +73,11 @@ func (p *plan) endGrant(e *Entry) {
 	case e.Prior.Status == Untouched:
 		p.release(e)
 	case e.Owed() || withdrawn || !p.stillGiven(e):
+		onlyLent := p.target.Rules.Settings.RespectExisting && p.person.Active && !withdrawn && !e.Owed()
 		e.dropWant(e.Cause, p.whyRevoked(e.Why))
+		if onlyLent {
+			e.Prior.Status = LoanEnded
+		}
 		p.lower(e, Revocation)
 	case !e.mayHold(p.target.Now):
 		p.drop(e)
@@ -107,11 +111,11 @@ func (p *plan) revokeFromAllAccounts(r *Resource) {
 		return
 	}
 	var why string
-	taken, withdrawn := p.withdrawnFrom(r)
-	if i := slices.IndexFunc(p.places[r], (*Entry).staysRevoked); i >= 0 {
+	bindsThePerson := func(e *Entry) bool { return e.staysRevoked() && e.Prior.Status != LoanEnded }
+	if i := slices.IndexFunc(p.places[r], bindsThePerson); i >= 0 {
 		why = p.places[r][i].Why
-	} else if withdrawn {
-		why = p.whyRevoked(strings.Join(taken.Reasons, "; "))
+	} else if t, ok := p.withdrawnFrom(r); ok {
+		why = p.whyRevoked(strings.Join(t.Reasons, "; "))
 	} else {
 		return
 	}
@@ -119,13 +123,11 @@ func (p *plan) revokeFromAllAccounts(r *Resource) {
 	if len(accounts) == 0 {
 		accounts = []*Account{nil} // the stand-in
 	}
-	// What has ended may only have borrowed, and must then leave an earlier account its own role.
-	sparesEarlier := p.target.Rules.Settings.RespectExisting && p.person.Active && !withdrawn
 	for _, a := range accounts {
-		if sparesEarlier && a != nil && a.Standing == Earlier {
-			continue
-		}
 		e := p.entryFor(r, a)
+		if e.Prior.Status == LoanEnded {
+			e.Prior = Prior{} // more than a loan is revoked now
+		}
 		spent := e.State == Revoked && !e.staysRevoked()
 		if e.State == New || spent || e.Cause == Departure {
 			e.dropWant(Revocation, why)

@@ -40,6 +40,8 @@ const (
 	// MaybeCopied: a grant with an end was written to a membership that this one has replaced, and
 	// may have come along. Role is what was the person's own there. The first read settles it.
 	MaybeCopied PriorStatus = "copied"
+	// LoanEnded: a grant with an end is over, and there was no prior role. The person's other accounts keep theirs.
+	LoanEnded PriorStatus = "ended"
 )
 
 // notePrior is for an entry that is about to want a role for the first time.
@@ -139,7 +141,7 @@ func (t *Target) priorIsOver(prior Prior, lasting, next string) bool {
 		return !settings.RespectExisting || expired || lasting != ""
 	case MaybeCopied:
 		return !settings.RespectExisting
-	case NoPrior:
+	case NoPrior, LoanEnded:
 	}
 	return true
 }

@@ -1,6 +1,8 @@
 package ledger
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"github.com/scimbridge/scimbridge/connectors"
@@ -52,17 +54,18 @@ func (t *Target) MaySendUnchecked(e *Entry, failure error) bool {
 	return e.Want == "" && knownByID && !StopsTarget(failure) && !AsksForPause(failure)
 }
 
-// Change is what the target is told for e.
-func (e *Entry) Change() connectors.Change {
+// Change is what the target is told for e. formerKey is the account's, if that is to be removed too:
+// a resource may have it where no listing shows it, as in an LDAP group's second list of members.
+func (e *Entry) Change(formerKey string) connectors.Change {
 	change := connectors.Change{Account: e.account(), Role: e.Want, From: e.Have, Expires: e.WantUntil}
 	if e.Want != "" {
 		return change
 	}
 	change.Leaver = e.Extent == AllBelow || e.Extent == UncheckedBelow
 	change.KeepsBelow = e.Extent == SparingBelow
-	if e.FormerKey != "" {
+	if key := cmp.Or(e.FormerKey, formerKey); key != "" {
 		// The connector removes the key that it is given, and the one that the account has now.
-		change.Account.Key, change.Account.Name = e.FormerKey, e.FormerKey
+		change.Account.Key, change.Account.Name = key, key
 	}
 	return change
 }
@@ -94,6 +97,21 @@ func (t *Target) PlainRemovals(planned *Changes) (removals []*Entry) {
 		removals = append(removals, e)
 	}
 	return removals
+}
+
+// NewNames returns the resources, not identified yet, in which a plan gives a role to someone for whom it also
+// changes a known resource. Such a name may be a new one for that resource, and they must then lose nothing.
+func NewNames(planned *Changes) (unchecked []*Resource) {
+	changed := map[string]bool{}
+	for _, e := range slices.Concat(planned.Put, planned.Drop) {
+		changed[e.UserID] = changed[e.UserID] || e.Resource.Identified()
+	}
+	for _, e := range planned.Put {
+		if changed[e.UserID] && e.Want != "" && !e.Resource.Identified() && !slices.Contains(unchecked, e.Resource) {
+			unchecked = append(unchecked, e.Resource)
+		}
+	}
+	return unchecked
 }
 
 // Intend adds to changes the entries as they must be on disk before they are sent. The write

@@ -19,7 +19,9 @@ type standing struct {
 	promised bool
 	// renamed and leaving are set while the search that follows a rename, or a departure, may be still to come.
 	renamed, leaving bool
-	unclear          bool
+	// unmatched is set while their new name has matched nothing, so that a later search may still move them.
+	unmatched bool
+	unclear   bool
 }
 
 func (s *standing) hasLiveAccount() bool { return s.current != nil && !s.current.gone }
@@ -64,7 +66,7 @@ func (v *view) searchedNames(u *user) []string {
 	switch {
 	case (s.leaving || (s.unclear && !u.active)) && needsAccount: // a leaver's conflict is looked into again
 		return append([]string{u.name}, u.activeNames...)
-	case s.renamed || (u.active && needsAccount):
+	case s.renamed || s.unmatched || (u.active && needsAccount):
 		return []string{u.name}
 	}
 	return nil
@@ -166,6 +168,7 @@ func (v *view) searchesEnded(u *user) {
 	}
 	// A conflict may be looked into again at any time.
 	if (u.active || s.leaving) && !v.matchesAnothers(u) {
+		s.unmatched = (s.renamed || s.unmatched) && u.active && v.accountNamed(u.name) == nil
 		s.renamed = false
 	}
 	s.leaving = false

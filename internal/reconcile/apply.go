@@ -30,6 +30,8 @@ type applyStep struct {
 	lowers bool
 	// intended has the entries whose intent was saved with their plan.
 	intended []*ledger.Entry
+	// formerKeys has those of the entries' accounts, by ID.
+	formerKeys map[string]string
 	// called is set once the target has been called, and lastErr is how the last call ended.
 	called  bool
 	lastErr error
@@ -114,9 +116,17 @@ func (a *applyStep) readDue(ctx context.Context, q state.Queue) (due []*ledger.E
 func (a *applyStep) screen(ctx context.Context, due []*ledger.Entry) ([]*ledger.Entry, error) {
 	s := a.step
 	var accounts []ledger.Account
-	if s.at.rules.Settings.Server != "" { // only then can an account be from another address
+	mayBeElsewhere := s.at.rules.Settings.Server != ""
+	mayHaveFormerKeys := a.lowers && a.worker.followsRenames()
+	if mayBeElsewhere || mayHaveFormerKeys {
 		if err := s.read(ctx, func(l *state.Ledger) { accounts = l.Holdings(usersOf(due)) }); err != nil {
 			return nil, err
+		}
+	}
+	if mayHaveFormerKeys {
+		a.formerKeys = map[string]string{}
+		for _, account := range accounts {
+			a.formerKeys[account.ID] = account.FormerKey
 		}
 	}
 	due = s.target().Screen(due, accounts, &s.changes)
@@ -248,7 +258,7 @@ func (a *applyStep) send(ctx context.Context, batches []*batch) error {
 func (a *applyStep) call(ctx context.Context, b *batch, entries []*ledger.Entry) error {
 	changes := make([]connectors.Change, len(entries))
 	for i, e := range entries {
-		changes[i] = e.Change()
+		changes[i] = e.Change(a.formerKeys[e.AccountID])
 	}
 	results, err := a.worker.driver.apply(ctx, b.resource.Resource, changes)
 	a.called, a.lastErr = true, err

@@ -16,6 +16,12 @@ type nameResolver interface {
 	ResolveName(ctx context.Context, r connectors.Resource) (id string, same, exists bool, err error)
 }
 
+// locator is a built-in connector whose resources lie inside one another, so that it matters where a moved one is.
+type locator interface {
+	// Locate is FindResource, but returns the name that the resource has today.
+	Locate(ctx context.Context, r connectors.Resource) (connectors.Resource, error)
+}
+
 // observable is a built-in connector that has reads for what it otherwise learns by writing.
 type observable interface {
 	// CheckReading is Check for credentials that need only read.

@@ -59,22 +59,36 @@ func checkCount[T any](answers []T, questions int, err error) ([]T, error) {
 
 // resolve asks what a name means now. lastID is what it meant before, if anything.
 func (d *driver) resolve(ctx context.Context, name connectors.Resource, lastID string) (m ledger.Meaning, err error) {
-	if resolver, ok := d.connector.(nameResolver); ok {
+	var found connectors.Resource
+	switch c := d.connector.(type) {
+	case nameResolver:
 		var exists bool
-		m.ID, m.Same, exists, err = resolver.ResolveName(ctx, connectors.Resource{Kind: name.Kind, Name: name.Name, ID: lastID})
+		m.ID, m.Same, exists, err = c.ResolveName(ctx, connectors.Resource{Kind: name.Kind, Name: name.Name, ID: lastID})
 		m.ToBeCreated = err == nil && !exists
-	} else {
-		var found connectors.Resource
-		found, err = d.connector.FindResource(ctx, name)
+	case locator:
+		found, err = c.Locate(ctx, name)
+		m.ID, m.Path = found.ID, found.Name
+	default:
+		found, err = c.FindResource(ctx, name)
 		m.ID = found.ID
 	}
 	switch {
 	case connectors.KindOf(err) == connectors.NotFound && lastID != "":
-		return ledger.Meaning{NotFound: true}, nil
+		return ledger.Meaning{NotFound: true, Path: d.pathOf(ctx, name.Kind, lastID)}, nil
 	case err == nil && m.ID == "":
 		return m, errors.New("the connector gave a resource without an ID")
 	}
 	return m, err
+}
+
+// pathOf returns what the resource with an ID is called today, or "". If that fails, the next sweep asks again.
+func (d *driver) pathOf(ctx context.Context, kind, id string) string {
+	if c, ok := d.connector.(locator); ok {
+		if found, err := c.Locate(ctx, connectors.Resource{Kind: kind, ID: id}); err == nil {
+			return found.Name
+		}
+	}
+	return ""
 }
 
 // listMembers returns all the members of r, or an error.

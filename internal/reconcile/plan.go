@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/scimbridge/scimbridge/internal/ledger"
 	"github.com/scimbridge/scimbridge/mapping"
@@ -26,11 +27,36 @@ func (s *step) planMarks(ctx context.Context, lane ledger.Lane) error {
 	if err := s.planRequests(ctx, requests); err != nil {
 		return err
 	}
+	if names := ledger.NewNames(&s.changes); len(names) > 0 && s.at.callable {
+		if err := s.identifyAndPlanAgain(ctx, names, requests); err != nil {
+			return err
+		}
+	}
 	savePlan := func(tx state.Step) { tx.SetCursor(lane, last) }
 	if removals := s.target().PlainRemovals(&s.changes); len(removals) <= removalBatch && len(removals) > 0 && s.maySendAtOnce() {
 		return s.applyAtOnce(ctx, removals, savePlan)
 	}
 	return s.commit(ctx, savePlan)
+}
+
+// identifyAndPlanAgain drops the step's plan, asks what some names mean, and plans anew. A revocation
+// must not wait long for that, so a name that cannot be checked in time counts as another resource's.
+func (s *step) identifyAndPlanAgain(ctx context.Context, names []*ledger.Resource, requests map[string][]ledger.Request) error {
+	s.changes = ledger.Changes{Resources: s.changes.Resources}
+	began := time.Now()
+	for _, r := range names {
+		check, err := s.checkNames(ctx, r)
+		if err != nil {
+			return err
+		}
+		if ledger.StopsTarget(check.failure) || time.Since(began) > quickAnswer {
+			break
+		}
+	}
+	if err := s.commit(ctx, nil); err != nil {
+		return err
+	}
+	return s.planRequests(ctx, requests)
 }
 
 func (s *step) maySendAtOnce() bool {

@@ -66,14 +66,15 @@ func (s *sweep) namesUnchanged(ctx context.Context, r watched, knownNames map[co
 	unchanged = r.resource.Server == s.worker.engine.policy.Targets[s.worker.name].Server
 	exists = true
 	for _, name := range r.names {
-		if knownNames[foldedWithID(name, r.resource.ID)] {
+		if knownNames[foldedWithID(name, r.resource.ID)] && foldedWithID(name, "") == foldedWithID(r.resource.Location(), "") {
 			continue
 		}
 		meaning, err := s.worker.driver.resolve(ctx, name, r.resource.ID)
 		if err != nil {
 			return false, false, err
 		}
-		unchanged = unchanged && !meaning.ToBeCreated && (meaning.NotFound || meaning.ID == r.resource.ID)
+		meansTheSame := meaning.NotFound || meaning.ID == r.resource.ID
+		unchanged = unchanged && meansTheSame && !meaning.ToBeCreated && !r.resource.IsElsewhere(meaning.Path)
 		exists = exists && !meaning.ToBeCreated
 	}
 	return unchanged, exists, nil

@@ -55,6 +55,7 @@ ALTER TABLE targets ADD COLUMN sweep_micros BIGINT NOT NULL DEFAULT 0;
 UPDATE targets SET replan_after = '',
     generation = CASE WHEN configured = 0 AND described > 0 THEN described ELSE (SELECT max(number) FROM generations) END;
 
+ALTER TABLE resources ADD COLUMN path {{text}} NOT NULL DEFAULT '';
 ALTER TABLE resources ADD COLUMN on_trial INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE resources ADD COLUMN listed INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE resources ADD COLUMN unreadable INTEGER NOT NULL DEFAULT 0;
