@@ -36,7 +36,7 @@ Exit codes, the first that applies:
   0  in step, or repaired; grants may still wait for an account`,
 		Example: `  scimbridge reconcile --dry-run
   scimbridge reconcile --dry-run --config new-rules.yaml
-  scimbridge reconcile --target directory --force
+  scimbridge reconcile --target directory --force --only guard
   scimbridge reconcile --force --only brake`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {

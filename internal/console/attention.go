@@ -44,7 +44,7 @@ var troubles = []trouble{
 		query:  inStates(state.Pending), count: func(t inspect.TargetStatus) int64 { return t.Failing },
 	}, {
 		key: "held", label: "Held", meaning: "until a person decides", tone: warn,
-		advice: "Review these with “scimbridge reconcile --dry-run”, and release them with “scimbridge reconcile --force”.",
+		advice: "Review these with “scimbridge reconcile --dry-run”, which prints the command that releases them.",
 		query:  inStates(state.Held), count: func(t inspect.TargetStatus) int64 { return t.Held },
 	}, {
 		key: "withheld", label: "Not written", meaning: "in observe mode", tone: warn,

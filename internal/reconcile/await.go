@@ -58,7 +58,7 @@ func (e *Engine) Await(ctx context.Context, r state.Receipt) bool {
 func (e *Engine) isBraked(ctx context.Context, r state.Receipt) bool {
 	held, err := e.store.Braked(ctx, r)
 	if held {
-		e.log.Error("the brake holds a removal, as this client has taken access from too many people; see status, and let it through with reconcile --force")
+		e.log.Error("the brake holds a removal, as this client has taken access from too many people; see status, and let it through with reconcile --force --only brake")
 	}
 	return held || err != nil
 }

@@ -28,7 +28,7 @@ func (s *step) judge(ctx context.Context) error {
 	if !hold {
 		return s.commit(ctx, state.Step.Pass)
 	}
-	s.worker.log.Error("removals are held; review them with reconcile --dry-run, and release them with reconcile --force", zap.String("reason", objection))
+	s.worker.log.Error("removals are held; review them with reconcile --dry-run, and release them with reconcile --force --only guard", zap.String("reason", objection))
 	return s.commit(ctx, func(tx state.Step) {
 		tx.Hold(objection)
 		tx.Record(state.Event{Action: "guard.hold", Resource: s.worker.name, Reason: objection})
