@@ -118,8 +118,13 @@ func (b backlog) Collect(to chan<- prometheus.Metric) {
 	}
 	set(braked, float64(people))
 	for _, t := range targets {
+		var age time.Duration
+		if !t.OldestRevocation.IsZero() {
+			age = b.store.Now().Sub(t.OldestRevocation)
+		}
+		set(oldest, age.Seconds(), t.Name)
 		if t.Condition == inspect.Removed {
-			continue
+			continue // it is no longer swept or called, but what it was known to hold is still revoked
 		}
 		set(targetUp, flag[t.Condition != inspect.Down], t.Name)
 		set(observing, flag[t.Observed], t.Name)
@@ -127,11 +132,6 @@ func (b backlog) Collect(to chan<- prometheus.Metric) {
 		set(sweepFails, flag[t.SweepNote != ""], t.Name)
 		set(lastSwept, float64(max(t.LastSweep.Unix(), 0)), t.Name)
 		set(tokenEnds, float64(max(t.CredentialsExpire.Unix(), 0)), t.Name)
-		var age time.Duration
-		if !t.OldestRevocation.IsZero() {
-			age = b.store.Now().Sub(t.OldestRevocation)
-		}
-		set(oldest, age.Seconds(), t.Name)
 		for kind, n := range map[string]int64{"unplanned": t.Unplanned, "accounts": t.Accounts, "grants": t.Grants, "removals": t.Removals} {
 			set(queued, float64(n), t.Name, kind)
 		}

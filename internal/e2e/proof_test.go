@@ -172,6 +172,7 @@ func TestARevocationInARemovedTargetIsPendingUntilItIsForgotten(t *testing.T) {
 				s.start()
 				s.pending(revoke(s, group, ann))
 				s.run(1, "reconcile")
+				s.awaitPositive(`oldest_pending_revocation_seconds{target="app"}`)
 
 				s.run(0, "forget", "app")
 				s.done(revoke(s, group, ann))
