@@ -14,7 +14,7 @@ type Answer struct {
 	// Prior is the entry's as it was read from the store, before MaySend.
 	Prior Prior
 	// Related are the entries that the answer is read by, if it NeedsRelated: the
-	// user's others, and those of whoever has the entry's former key now.
+	// user's others, and those of whoever else has the entry's key or its former key.
 	Related []*Entry
 	// NameErr is set if the resource's name could not be checked. The name may have
 	// passed to another resource, which would then have the member too.
@@ -152,7 +152,9 @@ func (t *Target) clearFormerKey(a Answer, changes *Changes) {
 		return
 	}
 	wantedByAnother := slices.ContainsFunc(a.Related, func(other *Entry) bool {
-		return other.Resource == e.Resource && other.Member == key && other.Want != ""
+		// One that the ledger still has under e's new key was renamed too, as in a swap.
+		mayHaveKey := other.Member == key || (other.Member == e.Member && other.AccountID != e.AccountID)
+		return other.Resource == e.Resource && mayHaveKey && other.Want != ""
 	})
 	if wantedByAnother {
 		return

@@ -62,6 +62,10 @@ func TestAnswers(t *testing.T) {
 			Answer{Entry: with(granting(web), renamed), Result: done(""), Related: []*Entry{with(granted(web, "guest"), func(e *Entry) { e.Member = "old" })}},
 			"web a1 guest>guest granted; target.grant",
 		},
+		"a swap of keys of which the ledger knows one half": {
+			Answer{Entry: with(granting(web), renamed), Result: done(""), Related: []*Entry{with(granted(web, "guest"), func(e *Entry) { e.AccountID = "a2" })}},
+			"web a1 guest>guest granted; target.grant",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			var changes Changes
