@@ -17,8 +17,8 @@ func (c *connector) CheckReading(ctx context.Context) error {
 	return err
 }
 
-// OtherAccess says how an account that is no direct member reaches r, if it does. It only reads.
-func (c *connector) OtherAccess(ctx context.Context, r connectors.Resource, a connectors.Account) (string, error) {
+// OtherAccess says how an account has more in r than a change wants, by another route than its membership, if it does. It only reads.
+func (c *connector) OtherAccess(ctx context.Context, r connectors.Resource, change connectors.Change) (string, error) {
 	own, err := c.self(ctx)
 	if err != nil {
 		return "", err
@@ -26,16 +26,19 @@ func (c *connector) OtherAccess(ctx context.Context, r connectors.Resource, a co
 	if r, err = c.identified(ctx, r); err != nil {
 		return "", err
 	}
-	e := c.newEdit(r, connectors.Change{Account: a}, own)
-	if e.id, err = userID(a); err != nil {
+	e := c.newEdit(r, change, own)
+	if e.id, err = userID(change.Account); err != nil {
 		return "", err
 	}
 	left, err := e.effective(ctx, e.id)
 	if err != nil {
 		return "", err
 	}
-	if left != nil {
+	switch {
+	case left == nil:
+		return e.hiddenAccess(ctx, 0)
+	case e.Role == "" || left.Level > e.wanted().AccessLevel:
 		return stillReaches(e.roles.of(left)), nil
 	}
-	return e.hiddenAccess(ctx, 0)
+	return e.hiddenAccess(ctx, left.Level)
 }

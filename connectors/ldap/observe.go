@@ -10,10 +10,13 @@ import (
 func (c *connector) CheckReading(ctx context.Context) error { return c.check(ctx, toRead) }
 
 // OtherAccess says how an account reaches r although no listing shows its key there, if it does. It changes nothing.
-func (c *connector) OtherAccess(ctx context.Context, r connectors.Resource, a connectors.Account) (string, error) {
+func (c *connector) OtherAccess(ctx context.Context, r connectors.Resource, change connectors.Change) (string, error) {
+	if change.Role != "" {
+		return "", nil // nobody has more than a member has
+	}
 	return with(ctx, c.pool, func(s *session) (string, error) {
 		results := make([]connectors.Result, 1)
-		removals, _ := c.sort(s, []connectors.Change{{Account: a}}, results)
+		removals, _ := c.sort(s, []connectors.Change{change}, results)
 		g, err := c.findGroup(s, r)
 		if err != nil || g.missing || len(removals) == 0 {
 			return "", err

@@ -19,14 +19,26 @@ type Answer struct {
 	// NameErr is set if the resource's name could not be checked. The name may have
 	// passed to another resource, which would then have the member too.
 	NameErr error
+
+	// repeated is set if the entry had been sent before, with or without an answer.
+	repeated bool
 }
 
 // NeedsRelated reports whether Related must be filled in.
 func (a Answer) NeedsRelated() bool { return a.Result.Inherited != "" || a.Entry.FormerKey != "" }
 
+// RelatedKeys returns the keys whose entries belong in Related.
+func (a Answer) RelatedKeys() []string {
+	if a.Entry.FormerKey == "" {
+		return nil
+	}
+	return []string{a.Entry.Member, a.Entry.FormerKey}
+}
+
 // Answered enters the target's answer in the entry, and what it did in the audit log.
 func (t *Target) Answered(a Answer, changes *Changes) {
 	e, result := a.Entry, a.Result
+	a.repeated = e.Attempts > 0 || e.Unanswered
 	if result.Outcome == connectors.NoAccount && e.Want == "" {
 		result.Outcome = connectors.Done
 	}
@@ -46,7 +58,11 @@ func (t *Target) Answered(a Answer, changes *Changes) {
 		t.leaveAlone(e, result.Reason)
 	case connectors.NoAccount:
 		changes.SearchAgain = append(changes.SearchAgain, *e)
-		t.retry(e, Waiting, "the account no longer exists")
+		if can := t.Rules.Description; e.Owed() && can.KeysChange && can.ReadsAccounts {
+			t.retry(e, Pending, "no account has this name any more; it may have been renamed")
+		} else {
+			t.retry(e, Waiting, "the account no longer exists")
+		}
 	case connectors.Failed:
 		t.retry(e, Pending, result.Reason)
 	default:
@@ -148,7 +164,8 @@ func (t *Target) clearFormerKey(a Answer, changes *Changes) {
 		return // the removal is repeated, under both keys
 	}
 	e.FormerKey = ""
-	if key == "" || e.Want == "" || (a.Result.Before != "" && e.Attempts == 0) {
+	serverFollowed := a.Result.Before != "" && !a.repeated
+	if key == "" || e.Want == "" || serverFollowed {
 		return
 	}
 	wantedByAnother := slices.ContainsFunc(a.Related, func(other *Entry) bool {

@@ -58,6 +58,10 @@ func TestAnswers(t *testing.T) {
 
 		"a rename that the server followed": {Answer{Entry: with(granting(web), renamed), Result: done("guest")}, "web a1 guest>guest granted; target.confirm"},
 		"a rename that left the old key":    {Answer{Entry: with(granting(web), renamed), Result: done("")}, "web key old guest> pending correction; web a1 guest>guest granted; target.grant"},
+		"a rename whose first answer was lost": {
+			Answer{Entry: with(with(granting(web), renamed), lost("guest")), Result: done("guest")},
+			"web key old guest> pending correction; web a1 guest>guest granted; target.grant",
+		},
 		"an old key that is somebody else's by now": {
 			Answer{Entry: with(granting(web), renamed), Result: done(""), Related: []*Entry{with(granted(web, "guest"), func(e *Entry) { e.Member = "old" })}},
 			"web a1 guest>guest granted; target.grant",
@@ -72,6 +76,20 @@ func TestAnswers(t *testing.T) {
 			target.Answered(c.Answer, &changes)
 			expect(t, changes, c.want)
 		})
+	}
+}
+
+func TestALoweringStaysOwedIfTheAccountMayOnlyHaveANewKey(t *testing.T) {
+	for keysChange, want := range map[bool]string{
+		true:  "web a1 owner>guest pending* revocation; doubt",
+		false: "web a1 owner>guest waiting; doubt",
+	} {
+		target, web := newTarget(t, Settings{})
+		target.Rules.Description.KeysChange = keysChange
+		e := with(revoking(web, "owner"), func(e *Entry) { e.Want, e.Mark = "guest", serial })
+		var changes Changes
+		target.Answered(Answer{Entry: e, Result: connectors.Result{Outcome: connectors.NoAccount}}, &changes)
+		expect(t, changes, want)
 	}
 }
 

@@ -1,8 +1,11 @@
 package ledger
 
 import (
+	"errors"
 	"fmt"
 	"time"
+
+	"github.com/scimbridge/scimbridge/connectors"
 )
 
 // Block says who blocked an account.
@@ -98,6 +101,26 @@ const (
 	ReadMissing
 )
 
+// DoubtsBlock reports whether the account itself must be read before its block is believed. A
+// connector reads a missing account as blocked, and one that it may not read as open.
+func DoubtsBlock(a Account, blocked bool, can connectors.Description) bool {
+	mayBeMissing := blocked && can.MayHideAccounts
+	seemsLifted := !blocked && a.Blocked() && can.ReadsAccounts
+	return mayBeMissing || seemsLifted
+}
+
+// ReadingOf says what the read of a block means. account is the account's own read, if DoubtsBlock called for one.
+func ReadingOf(blocked bool, account connectors.Match) BlockReading {
+	switch {
+	case account.MayBeHidden || account.Problem != "":
+		return ReadMissing
+	case blocked:
+		return ReadBlocked
+	default:
+		return ReadOpen
+	}
+}
+
 // BeforeBlock decides whether the target must be told to block a leaver's account, or
 // to unblock another. If so, the changes are the intent, to be committed before it is told.
 func (t *Target) BeforeBlock(a Account, reading BlockReading, changes *Changes) (_ Account, send bool) {
@@ -156,14 +179,33 @@ const (
 	whyUnblocked = "the user is active again"
 )
 
+// BlockAnswer is the target's answer to a block or an unblock.
+type BlockAnswer struct {
+	Changed bool
+	Err     error
+	// ReadBack is the reading of a leaver's account after the call. There is none if the whole target is failing.
+	ReadBack BlockReading
+}
+
+var errBlockNotSeen = errors.New("the target accepted the block, but the account does not read back as blocked")
+
 // AfterBlock enters the target's answer to a block or an unblock.
-func (t *Target) AfterBlock(a Account, changed bool, err error, changes *Changes) {
+func (t *Target) AfterBlock(a Account, answer BlockAnswer, changes *Changes) {
+	changed := answer.Changed
+	// A block may well hide the account, but one that changed nothing may not have found it.
+	notSeen := answer.ReadBack == ReadOpen || (answer.ReadBack == ReadMissing && !changed)
 	switch {
-	case err != nil:
+	case answer.Err != nil:
 		if !a.Leaver {
 			a.Doubt = t.Now.Add(doubtTime)
 		}
-		t.BlockFailed(a, err, changes)
+		if a.Block == MaybeBlocked && answer.ReadBack == ReadOpen {
+			a.Block = NotBlocked // it was refused, so a block that appears before the next try is an administrator's
+		}
+		t.BlockFailed(a, answer.Err, changes)
+		return
+	case notSeen:
+		t.BlockFailed(a, errBlockNotSeen, changes)
 		return
 	case a.Leaver:
 		if changed {

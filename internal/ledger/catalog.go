@@ -196,6 +196,11 @@ func (t *Target) Managed(r *Resource) bool {
 	return r.Granted || t.Rules.NamesInFull(t.Catalog, r)
 }
 
+// RemovesStrangersFrom reports whether the members of r whom nobody asked for are to go.
+func (t *Target) RemovesStrangersFrom(r *Resource) bool {
+	return t.Rules.Settings.RemoveUnmanaged && t.Managed(r)
+}
+
 // ManagedResources returns the managed resources. Those that a rule names for the first time have no Number yet.
 func (t *Target) ManagedResources() []*Resource {
 	managed := slices.DeleteFunc(t.Catalog.All(), func(r *Resource) bool { return !t.Managed(r) })

@@ -52,10 +52,10 @@ func (m *matching) run() {
 		}
 		return
 	}
-	undecided := m.updateKnown()
+	obstacle := m.updateKnown()
 	switch {
-	case undecided:
-		m.fail("the account's ID has another name at the target's new address, and its resources have not been recognised there")
+	case obstacle != "":
+		m.fail(obstacle)
 	case len(f.Named) > 0 && m.plan.person.Active:
 		m.matchActive(f.Named[0])
 	case len(f.Named) > 0:
@@ -68,8 +68,8 @@ func (m *matching) run() {
 }
 
 // updateKnown follows the person's accounts through renames, and notes those that have gone.
-// It reports whether one of them cannot be recognised at the target's new address yet.
-func (m *matching) updateKnown() (undecided bool) {
+// If one of them cannot be recognised at the target's new address yet, it says why.
+func (m *matching) updateKnown() (obstacle string) {
 	person, f := m.plan.person, m.findings
 	for i, asked := range f.Question.Accounts {
 		a := person.account(asked.ID)
@@ -81,7 +81,7 @@ func (m *matching) updateKnown() (undecided bool) {
 				// The account was renamed, or this is another system and the ID is somebody else's.
 				var known bool
 				if exists, known = m.isSameSystem(a); !known {
-					undecided = true
+					obstacle = "the account's ID has another name at the target's new address, and its resources have not been recognised there"
 					continue
 				}
 			}
@@ -96,13 +96,15 @@ func (m *matching) updateKnown() (undecided bool) {
 			if a.Standing == Gone {
 				a.Standing = Earlier
 			}
+		case m.plan.target.onOtherServer(*a) && !f.answered(i):
+			obstacle = "the account could not be read at the target's new address"
 		case m.plan.target.onOtherServer(*a):
 			person.Accounts = slices.DeleteFunc(person.Accounts, func(other Account) bool { return other.ID == asked.ID })
 		case f.answered(i):
 			a.Standing = Gone
 		}
 	}
-	return undecided
+	return obstacle
 }
 
 // isSameSystem reports whether the target's new address is the system that a was found
@@ -339,8 +341,9 @@ func noteNoMatch(values Values) string {
 func (m *matching) dispute(status AccountStatus, note string) {
 	search := m.plan.search
 	search.Status, search.Note = status, note
-	if m.plan.person.Active {
-		search.Work.Mark = 0 // what a request waits for shows in the user's entries
+	// Another user's account has nothing to lose by this user's request. Any of several may.
+	if m.plan.person.Active && status == AccountContested {
+		search.Work.Mark = 0
 	}
 	search.Work.Lane = Normal
 	search.Work.retry(m.plan.target, maxGrantPause)

@@ -203,3 +203,26 @@ func TestALeaversRequestWaitsForARemovalThatASweepQueuedDuringTheSearch(t *testi
 		t.Errorf("the removal is not stamped: %+v", changes.Put)
 	}
 }
+
+func TestAnAccountAtANewAddressIsGivenUpOnlyOnTheTargetsWord(t *testing.T) {
+	for name, ask := range map[string]func(*Target, *Person) *Findings{
+		"only memberships were asked for": func(target *Target, p *Person) *Findings {
+			return &Findings{Question: target.AskForMemberships(p)}
+		},
+		"the account could not be read": func(target *Target, p *Person) *Findings {
+			return &Findings{Question: target.Ask(p, nil), ReadsAccounts: true, Reread: []connectors.Match{{Problem: "hidden"}}}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			target, web := newTarget(t, Settings{Server: "new"})
+			p := ann()
+			p.Active, p.Search.Active, p.Accounts[0].Leaver = false, false, true
+			p.Entries = []*Entry{revoking(web, "guest")}
+			commit(p, target.Plan([]*Person{p}))
+			commit(p, target.Conclude([]*Person{p}, map[string]*Findings{"ann": ask(target, p)}, &Claims{}))
+			if len(p.Accounts) != 1 || !p.Entries[0].Owed() || !p.Search.Open() {
+				t.Errorf("she has %+v and %+v, and the search is %+v", p.Accounts, p.Entries[0], p.Search)
+			}
+		})
+	}
+}

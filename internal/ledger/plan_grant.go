@@ -68,10 +68,8 @@ func (p *plan) manage(r *Resource) {
 // askForRole has the target told what e wants, unless it knows. was is e as it stood before.
 func (p *plan) askForRole(e, was *Entry) {
 	unchanged := was.Want == e.Want && was.WantUntil == e.WantUntil
-	// A request that lowered the role while the account was unknown has been waiting for the search.
-	awaitedAccount := was.State == New && p.stored.Search != nil && p.stored.Search.Work.Awaited()
 	switch {
-	case awaitedAccount || p.takesMoreThanWanted(was, e.Want):
+	case p.awaitedAccount(was) || p.takesMoreThanWanted(was, e.Want):
 		p.lower(e, Revocation)
 	case unchanged && was.AwaitsRelease() && e.hasWhatIsWanted():
 		e.Cause = NoLoss
@@ -81,6 +79,12 @@ func (p *plan) askForRole(e, was *Entry) {
 	default:
 		p.changeRole(e, was)
 	}
+}
+
+// awaitedAccount reports whether e is for an account that has just been found, and a request
+// has been waiting for that search. It may have lowered the role while the account was unknown.
+func (p *plan) awaitedAccount(e *Entry) bool {
+	return e.State == New && p.stored.Search != nil && p.stored.Search.Work.Awaited()
 }
 
 // changeRole has the target told of e's new role.

@@ -20,12 +20,14 @@ func (t *Target) hasTooMuch(e *Entry) bool {
 	return t.Rules.rank(e.Have) > t.Rules.rank(e.Want) && !t.isFoothold(e.Have)
 }
 
-// SeemsRemoved reports whether e is a removal of someone who is no direct member.
-// In a target that is only observed, they may still have access in another way.
-func (t *Target) SeemsRemoved(e *Entry) bool { return e.Want == "" && !t.hasTooMuch(e) }
+// NeedsOtherAccess reports whether MaySend must be told of access that does not come from
+// the membership. That is when the membership alone would let a request be done without a write.
+func (t *Target) NeedsOtherAccess(e *Entry) bool {
+	return t.Rules.Settings.Observe && (e.Want == "" || e.Owed()) && !t.hasTooMuch(e)
+}
 
 // MaySend reports whether e is to be sent. If not, it enters in changes what becomes of e.
-// otherAccess says how the account reaches the resource without being a member, if it does.
+// otherAccess says how the account has more than e wants without its membership, if it does.
 func (t *Target) MaySend(e *Entry, otherAccess string, changes *Changes) (send bool) {
 	settings := t.Rules.Settings
 	t.settleCopy(e)
@@ -60,7 +62,7 @@ func (t *Target) observe(e *Entry, otherAccess string) {
 	case e.Doubt.After(t.Now):
 		e.withhold(noteObserved)
 		e.Due = e.Doubt // a write from before may still land
-	case t.SeemsRemoved(e):
+	case e.Want == "" && !t.hasTooMuch(e):
 		e.become(Revoked, "")
 	case e.hasWhatIsWanted():
 		e.Cause = NoLoss

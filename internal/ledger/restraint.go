@@ -70,7 +70,7 @@ func (p *plan) restrain(e, was *Entry, f floor, next level) {
 	case handsBack:
 		p.release(e)
 	default:
-		if p.isOutranked(was, e.Next) {
+		if p.isOutranked(was, e.Next) || p.awaitedAccount(was) {
 			e.Mark = p.target.Serial // the request has not got the lower role that it asked for
 		}
 		p.target.hold(e, was)

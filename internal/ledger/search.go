@@ -18,6 +18,8 @@ type Question struct {
 	Leaver bool
 	// MayCreate is set if an account is to be made in case none is found.
 	MayCreate bool
+	// OnlyMemberships is set if the accounts themselves are not asked about.
+	OnlyMemberships bool
 
 	search Search
 }
@@ -99,7 +101,8 @@ func (t *Target) AskAgain(p *Person) Question {
 // AskForMemberships returns the question what a leaver's accounts are members of.
 func (t *Target) AskForMemberships(p *Person) Question {
 	q := t.AskAgain(p)
-	q.Leaver = !q.search.Active
+	q.Leaver = !q.search.Active && !slices.ContainsFunc(p.Accounts, t.onOtherServer)
+	q.OnlyMemberships = true
 	return q
 }
 
@@ -219,8 +222,10 @@ func (t *Target) Conclude(people []*Person, findings map[string]*Findings, claim
 			continue
 		}
 		t.dropOutOfReach(f)
-		m := matching{plan: p, findings: f, claims: claims, changes: &changes}
-		m.run()
+		if !f.Question.OnlyMemberships {
+			m := matching{plan: p, findings: f, claims: claims, changes: &changes}
+			m.run()
+		}
 		p.addListed(claims.Listed)
 		p.planEntries(f)
 		p.report(&changes)

@@ -22,7 +22,7 @@ func (t *Target) Screen(due []*Entry, accounts []Account, changes *Changes) (sen
 			e.Protection = Unprotected
 		}
 		switch {
-		case e.isStranger() && !t.Rules.Settings.RemoveUnmanaged: // it was queued under an earlier policy
+		case e.isStranger() && !t.RemovesStrangersFrom(e.Resource): // it was queued under an earlier policy
 			e.dropWant(NoLoss, "")
 			e.become(Unmanaged, "")
 		case e.Protection == ByProtectList || e.Protection == AsBot:
@@ -149,6 +149,9 @@ func (t *Target) Failed(entries []*Entry, err error, sent bool, changes *Changes
 	for _, e := range entries {
 		switch {
 		case AsksForPause(err):
+			if sent { // the call may have got this far, though nothing of it will land later
+				e.Unanswered, e.Sent = true, e.Want
+			}
 			e.Note = err.Error()
 			e.Due = t.Now.Add(RetryAfter(err))
 		case notFound && e.removes() && !e.Resource.Identified():

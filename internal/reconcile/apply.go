@@ -271,8 +271,7 @@ func (a *applyStep) call(ctx context.Context, b *batch, entries []*ledger.Entry)
 	for i, e := range entries {
 		answer := ledger.Answer{Entry: e, Prior: b.stored[e].Prior, Result: results[i], NameErr: b.names.failure}
 		if answer.NeedsRelated() {
-			keys := []string{e.Member, e.FormerKey}
-			err := a.step.read(context.WithoutCancel(ctx), func(l *state.Ledger) { answer.Related = l.EntriesOf([]string{e.UserID}, keys) })
+			err := a.step.read(context.WithoutCancel(ctx), func(l *state.Ledger) { answer.Related = l.EntriesOf([]string{e.UserID}, answer.RelatedKeys()) })
 			if err != nil {
 				return err
 			}

@@ -42,9 +42,9 @@ func (s *step) tendBlocks(ctx context.Context, q state.Queue) error {
 		if err := s.commit(ctx, nil); err != nil {
 			return err
 		}
-		var changed bool
-		changed, failure = driver.setBlocked(ctx, a)
-		s.target().AfterBlock(a, changed, failure, &s.changes)
+		answer := driver.setBlocked(ctx, a)
+		s.target().AfterBlock(a, answer, &s.changes)
+		failure = answer.Err
 	}
 	return s.commit(ctx, func(tx state.Step) { s.setHealth(tx, failure) })
 }

@@ -26,8 +26,8 @@ type locator interface {
 type observable interface {
 	// CheckReading is Check for credentials that need only read.
 	CheckReading(ctx context.Context) error
-	// OtherAccess says how an account reaches r although no listing shows its key there, if it does.
-	OtherAccess(ctx context.Context, r connectors.Resource, a connectors.Account) (string, error)
+	// OtherAccess says how an account has more in r than a change wants, although no listing shows that, if it does.
+	OtherAccess(ctx context.Context, r connectors.Resource, change connectors.Change) (string, error)
 }
 
 // hider is a built-in connector whose searches may miss an account until a listing has shown it.

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -24,48 +25,39 @@ func (d *driver) readBlocks(ctx context.Context, held []ledger.Account) ([]ledge
 	if err != nil {
 		return nil, err
 	}
-	// A connector reads a missing account as blocked, and one that it may not read as open.
 	var doubted []int
 	var toFind []connectors.Account
 	for i, a := range held {
-		readings[i] = ledger.ReadOpen
-		if blocked[i] {
-			readings[i] = ledger.ReadBlocked
-		}
-		mayBeMissing := blocked[i] && d.can().MayHideAccounts
-		seemsLifted := !blocked[i] && a.Blocked() && d.can().ReadsAccounts
-		if mayBeMissing || seemsLifted {
+		readings[i] = ledger.ReadingOf(blocked[i], connectors.Match{})
+		if ledger.DoubtsBlock(a, blocked[i], *d.can()) {
 			doubted, toFind = append(doubted, i), append(toFind, a.Account)
 		}
 	}
 	matches, err := d.readAccounts(ctx, toFind)
 	for n, m := range matches {
-		if m.MayBeHidden || m.Problem != "" {
-			readings[doubted[n]] = ledger.ReadMissing
-		}
+		i := doubted[n]
+		readings[i] = ledger.ReadingOf(blocked[i], m)
 	}
 	return readings, err
 }
 
 // setBlocked blocks a leaver's account and reads that back, or unblocks another's.
-func (d *driver) setBlocked(ctx context.Context, a ledger.Account) (changed bool, err error) {
+func (d *driver) setBlocked(ctx context.Context, a ledger.Account) (answer ledger.BlockAnswer) {
 	if d.rehearsal != nil {
-		return !a.Leaver || !a.Blocked(), nil
+		return ledger.BlockAnswer{Changed: !a.Leaver || !a.Blocked()}
 	}
 	if !d.can().BlocksAccounts {
-		return false, errors.New("this process's configuration does not block accounts")
+		return ledger.BlockAnswer{Err: errors.New("this process's configuration does not block accounts")}
 	}
-	changed, err = d.connector.(connectors.AccountBlocker).SetBlocked(ctx, a.Account, a.Leaver)
-	if err != nil || !a.Leaver {
-		return changed, err
+	answer.Changed, answer.Err = d.connector.(connectors.AccountBlocker).SetBlocked(ctx, a.Account, a.Leaver)
+	if !a.Leaver || ledger.StopsTarget(answer.Err) {
+		return answer
 	}
 	readings, err := d.readBlocks(ctx, []ledger.Account{a})
 	if err != nil {
-		return changed, err
+		answer.Err = cmp.Or(answer.Err, err)
+		return answer
 	}
-	// A block may well hide the account, but one that changed nothing may not have found it.
-	if readings[0] == ledger.ReadOpen || (readings[0] == ledger.ReadMissing && !changed) {
-		return changed, errors.New("the target accepted the block, but the account does not read back as blocked")
-	}
-	return changed, nil
+	answer.ReadBack = readings[0]
+	return answer
 }

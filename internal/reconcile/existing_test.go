@@ -143,3 +143,17 @@ func TestAHeldRoleOutlastsTheRuleThatWouldHaveLoweredIt(t *testing.T) {
 		w.wroteNothing()
 	})
 }
+
+func TestALoweringThatIsHeldIsPendingAlsoIfTheAccountWasNotKnown(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, respecting)
+		ann := w.stranger("ann")
+		w.group("web:guest", w.user("bob"))
+		w.pass()
+		w.app.add("ann")
+		w.app.set("web", "ann", "maintainer")
+		w.pass()
+		w.pending(w.send("POST", "/RoleAssignments", assignment(ann, "web", "guest", object{"priority": 10})).sync)
+		w.has("web:ann=maintainer web:bob=guest")
+	})
+}

@@ -34,6 +34,13 @@ func startGitLab(t *testing.T, rules ...string) gitlab {
 	return gitlab{w, sim, w.stranger("alice"), w.stranger("bob")}
 }
 
+// restartWith restarts the daemon with one more key for the target.
+func (g gitlab) restartWith(key string) {
+	next := g.setup
+	next.target = strings.Replace(next.target, "type: gitlab", "type: gitlab, "+key, 1)
+	g.restart(next)
+}
+
 func (g gitlab) level(path, username string, want int) {
 	g.Helper()
 	equal(g.world, username+" in "+path, g.sim.Level(path, username), want)
@@ -100,6 +107,56 @@ func TestGitLabLoweringBeneathAHandMadeParentRoleIsNotDone(t *testing.T) {
 		g.sim.RemoveMember("acme", "alice")
 		g.pass()
 		g.level("acme/web", "alice", gitlabsim.Guest)
+	})
+}
+
+func TestGitLabLoweringIsNotDoneWhileObservingAHigherInheritedRole(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		g := startGitLab(t)
+		g.restartWith("mode: observe")
+		g.sim.SetMember("acme", gitlabsim.Member{Username: "alice", Level: gitlabsim.Maintainer})
+		g.sim.SetMember("acme", gitlabsim.Member{Username: "bob", Level: gitlabsim.Developer})
+		lower := func(user string) (sync string) {
+			g.assign(user, "acme/web", "developer")
+			id := g.assign(user, "acme/web", "maintainer")
+			g.pass()
+			return g.revoke(id)
+		}
+		g.pending(lower(g.alice))
+		g.done(lower(g.bob))
+	})
+}
+
+func TestGitLabRemovalIsLoggedThoughARateLimitStopsItsReadBack(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		g := startGitLab(t)
+		group := g.group("acme-guest", g.alice, g.bob)
+		g.pass()
+		g.sim.Inject(gitlabsim.Fault{Path: "/members/all/", Status: http.StatusTooManyRequests, RetryAfter: time.Second})
+		g.delete("/Groups/" + group)
+		g.until("both removals", func() bool { return len(g.events("target.")) == 4 })
+		equal(g.world, "revocations logged", len(g.events("target.revoke")), 2)
+	})
+}
+
+func TestGitLabBlockByHandAfterARefusedOneIsNotLifted(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		g := startGitLab(t)
+		g.setup.reconcile = "interval: 10000h, revoke_wait: 200ms"
+		g.restartWith("accounts: {block: true}")
+		g.sim.Inject(gitlabsim.Fault{Method: http.MethodPost, Path: "/block", Status: http.StatusInternalServerError, Times: 1000})
+		g.pending(g.setActive(g.alice, false))
+		g.stop()
+		g.pass()
+		g.sim.EditUser("alice", func(u *gitlabsim.User) { u.State = "blocked" })
+		g.sim.ClearFaults()
+		g.restart(g.setup)
+		g.pass()
+		g.setActive(g.alice, true)
+		g.pass()
+		alice, _ := g.sim.User("alice")
+		equal(g.world, "her state", alice.State, "blocked")
+		equal(g.world, "blocks logged as the bridge's", len(g.events("target.block")), 0)
 	})
 }
 

@@ -69,3 +69,21 @@ func TestObserveForgetsTheRemovalOfALeaverWhoIsBack(t *testing.T) {
 		equal(w, "once she is back", listed(w.dryRun().Changes), "")
 	})
 }
+
+func TestAReturnedLeaverIsNoStrangerToRemoveFromAResourceThatIsNotManaged(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		const keys = "leavers: everywhere, unmanaged_members: remove, " + listing
+		w, ann := withLegacy(t, "mode: observe, "+keys)
+		bob := w.user("bob")
+		w.app.set("acme/legacy", "bob", "guest")
+		w.pending(w.setActive(ann, false))
+		w.pending(w.setActive(bob, false))
+		w.setActive(ann, true)
+		w.pass()
+		equal(w, "the dry run", listed(w.dryRun().Changes), "remove acme/legacy/bob")
+
+		w.restart(setup{app: keys, rules: []string{acmeRule}})
+		w.pass()
+		w.has("acme/legacy:ann=maintainer private:ann=maintainer")
+	})
+}

@@ -131,7 +131,9 @@ func (r *searchRound) scanResource(ctx context.Context, catalog *ledger.Catalog,
 	driver := r.worker.driver
 	places := map[string]connectors.Resource{}
 	if known.Identified() && known.Server == r.at.rules.Settings.Server {
-		places[known.ID] = known.Resource
+		place := known.Location()
+		place.ID = known.ID
+		places[place.ID] = place
 	}
 	for _, name := range catalog.Names(known) {
 		meaning, err := patiently(ctx, func() (ledger.Meaning, error) { return driver.resolve(ctx, name, known.ID) })
@@ -139,8 +141,7 @@ func (r *searchRound) scanResource(ctx context.Context, catalog *ledger.Catalog,
 			return err
 		}
 		if err == nil && !meaning.NotFound {
-			name.ID = meaning.ID
-			places[name.ID] = name
+			places[meaning.ID] = connectors.Resource{Kind: name.Kind, Name: cmp.Or(meaning.Path, name.Name), ID: meaning.ID}
 		}
 	}
 	for _, place := range places {

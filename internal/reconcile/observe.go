@@ -21,12 +21,12 @@ func (w *worker) check(ctx context.Context) error {
 	return Check(ctx, w.driver.connector, w.engine.config.Targets[w.name].Observed())
 }
 
-func (d *driver) otherAccess(ctx context.Context, r connectors.Resource, a connectors.Account) (string, error) {
+func (d *driver) otherAccess(ctx context.Context, r connectors.Resource, change connectors.Change) (string, error) {
 	if reader, ok := d.connector.(observable); ok {
-		return reader.OtherAccess(ctx, r, a)
+		return reader.OtherAccess(ctx, r, change)
 	}
 	if d.can().KeysChange && d.can().ReadsAccounts {
-		return d.membershipUnderNewKey(ctx, r, a)
+		return d.membershipUnderNewKey(ctx, r, change.Account)
 	}
 	return "", nil
 }

@@ -76,10 +76,10 @@ func (w *worker) underPresentKey(ctx context.Context, listing ledger.Listing, e 
 func (a *applyStep) previewEntry(ctx context.Context, b *batch, e *ledger.Entry) bool {
 	target := a.step.target()
 	var otherAccess string
-	if target.Rules.Settings.Observe && target.SeemsRemoved(e) {
+	if target.NeedsOtherAccess(e) {
 		failure := b.names.failure
 		if failure == nil {
-			otherAccess, failure = a.worker.driver.otherAccess(ctx, b.resource.Resource, e.Change("").Account)
+			otherAccess, failure = a.worker.driver.otherAccess(ctx, b.resource.Resource, e.Change(""))
 		}
 		if failure == nil && !a.worker.unsteadyUntil().IsZero() {
 			failure = errUnsteady

@@ -152,3 +152,21 @@ func TestARevocationIsPendingWhileTheSearchForTheAccountHasAProblem(t *testing.T
 		w.has("")
 	})
 }
+
+func TestALoweringIsPendingWhileSeveralAccountsMatch(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{})
+		w.app.add("ann", "twin")
+		w.app.edit(func() { w.app.accounts["twin"].name = "ann" })
+		w.app.set("web", "ann", "maintainer")
+		ann := w.stranger("ann")
+		maintainers := w.group("web:maintainer", ann)
+		w.group("web:developer", ann)
+		w.pass()
+		w.pending(w.leave(maintainers, ann))
+
+		w.app.edit(func() { delete(w.app.accounts, "twin") })
+		w.done(w.leave(maintainers, ann))
+		w.has("web:ann=developer")
+	})
+}

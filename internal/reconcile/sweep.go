@@ -22,7 +22,7 @@ type sweep struct {
 
 	began      time.Time
 	generation int64
-	// listed has the numbers of the managed resources that were read, and failures what could not be.
+	// listed has the numbers of the resources that were read, and failures what could not be.
 	listed   []int64
 	failures []error
 	// metStrangers is set if a listing had members whom the ledger did not know.
@@ -179,12 +179,6 @@ func (w *worker) followsRenames() bool {
 // end records how the sweep ended and, if it was complete, hands the unmanaged members to the guard.
 func (s *sweep) end(ctx context.Context, cutShort error, resources int) error {
 	return s.worker.locked(ctx, func(ctx context.Context, step *step) error {
-		var listed []*ledger.Resource
-		for _, number := range s.listed {
-			if r := step.catalog.ByNumber(number); r != nil {
-				listed = append(listed, r)
-			}
-		}
 		var note string
 		if len(s.failures) > 0 {
 			note = fmt.Sprintf("%d of %d resources could not be read; the first: %v", len(s.failures), resources, s.failures[0])
@@ -198,7 +192,7 @@ func (s *sweep) end(ctx context.Context, cutShort error, resources int) error {
 				return // new rules get a sweep of their own
 			}
 			if step.at.rules.Settings.RemoveUnmanaged {
-				tx.ProposeUnmanaged(listed, ledger.WhyUnmanagedGoes)
+				tx.ProposeUnmanaged(s.toClear(step.target()), ledger.WhyUnmanagedGoes)
 			} else {
 				tx.KeepUnmanaged()
 			}
@@ -206,4 +200,14 @@ func (s *sweep) end(ctx context.Context, cutShort error, resources int) error {
 			tx.SetSweepTook(time.Since(s.began))
 		})
 	})
+}
+
+// toClear returns those of the listed resources whose unmanaged members are to go.
+func (s *sweep) toClear(target *ledger.Target) (resources []*ledger.Resource) {
+	for _, number := range s.listed {
+		if r := target.Catalog.ByNumber(number); r != nil && target.RemovesStrangersFrom(r) {
+			resources = append(resources, r)
+		}
+	}
+	return resources
 }
