@@ -166,6 +166,9 @@ type Change struct {
 	// Where leaving would cost the account those roles too, the connector lowers it
 	// to Description.FootholdRole instead, and answers Done with that role as After.
 	KeepsBelow bool `json:"-"`
+	// OtherKey, on a removal, is a further key that the account has had. It is
+	// removed too, unless it is somebody else's by now. Plugins do not see it.
+	OtherKey string `json:"-"`
 }
 
 // Outcome is how a Change ended.

@@ -24,7 +24,7 @@ func (c *connector) findOwners(s *session, edits []*edit) error {
 		if e.user = users[i]; e.Account.ID == "" {
 			return nil
 		}
-		values, err := c.ownValues(s, e.Account, e.user)
+		values, err := e.underEachKey(func(a connectors.Account) ([]string, error) { return c.ownValues(s, a, e.user) })
 		if err == nil {
 			e.values = values
 			c.protects(s, e)
@@ -32,6 +32,17 @@ func (c *connector) findOwners(s *session, edits []*edit) error {
 		return err
 	})
 	return cmp.Or(err, locateErr)
+}
+
+// underEachKey returns the values for e's account under its Key and under the change's OtherKey, each once.
+func (e *edit) underEachKey(valuesOf func(connectors.Account) ([]string, error)) ([]string, error) {
+	values, err := valuesOf(e.Account)
+	if err != nil || e.OtherKey == "" {
+		return values, err
+	}
+	more, err := valuesOf(connectors.Account{ID: e.Account.ID, Key: e.OtherKey, Name: e.OtherKey})
+	more = slices.DeleteFunc(more, func(value string) bool { return slices.Contains(values, value) })
+	return append(values, more...), err
 }
 
 // ownValues returns the member values that stand for a: those of its entry,

@@ -95,7 +95,7 @@ func (c *connector) twinValues(s *session, a connectors.Account, user *goldap.En
 func (g *group) revokeFromTwins(removals []*edit) error {
 	for _, t := range g.twins() {
 		for _, e := range confirmed(removals) {
-			err := t.revoke(e, connectors.Account{ID: e.Account.ID, Name: g.class.value(e.Account)})
+			err := t.revoke(e, g.class)
 			if connectors.KindOf(err) == connectors.Unavailable {
 				return err
 			}
@@ -108,8 +108,10 @@ func (g *group) revokeFromTwins(removals []*edit) error {
 }
 
 // revoke deletes only what is there, so that a list that is not in use needs no right to write.
-func (t twin) revoke(e *edit, a connectors.Account) error {
-	values, err := t.twinValues(t.s, a, e.user)
+func (t twin) revoke(e *edit, configured class) error {
+	values, err := e.underEachKey(func(a connectors.Account) ([]string, error) {
+		return t.twinValues(t.s, connectors.Account{ID: a.ID, Name: configured.value(a)}, e.user)
+	})
 	if err != nil {
 		return err
 	}

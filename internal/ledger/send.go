@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
@@ -63,9 +62,11 @@ func (e *Entry) Change(formerKey string) connectors.Change {
 	}
 	change.Leaver = e.Extent == AllBelow || e.Extent == UncheckedBelow
 	change.KeepsBelow = e.Extent == SparingBelow
-	if key := cmp.Or(e.FormerKey, formerKey); key != "" {
-		// The connector removes the key that it is given, and the one that the account has now.
-		change.Account.Key, change.Account.Name = key, key
+	change.OtherKey = formerKey
+	if e.FormerKey != "" {
+		// The connector removes the keys that it is given, and the one that the account has now.
+		change.Account.Key, change.Account.Name = e.FormerKey, e.FormerKey
+		change.OtherKey = e.Member
 	}
 	return change
 }
