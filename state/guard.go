@@ -16,12 +16,9 @@ func (l *Ledger) Census() (c Census) {
 	var oldestRules int64
 	l.conn.One(db.Into(&c.Removals, db.Instant(&began), &oldestRules),
 		"SELECT count(*), min(since), COALESCE(min(NULLIF(generation, 0)), 0) FROM entries WHERE target = ? AND "+inState(Proposed, Held)+" AND "+heldBy(ledger.ByGuard), l.target)
-	// Grants that new rules made before the first removal was planned are part of the same change.
 	newest := selectGeneration(l.conn, "ORDER BY number DESC")
 	causedByNewRules := oldestRules != 0 && oldestRules != newest.Number
-	if causedByNewRules && newest.Published.Before(began) {
-		began = newest.Published
-	}
+	began = ledger.ChangeBegan(began, newest.Published, causedByNewRules)
 	c.Members = l.conn.Number("SELECT count(*) FROM entries WHERE resource IN (SELECT number FROM resources WHERE target = ?) AND have <> '' AND "+
 		"(state IN "+sqlList([]EntryState{Proposed, Held})+" OR (user_id <> '' AND since < ?))", l.target, began)
 	c.Passed = l.conn.Number("SELECT CAST(COALESCE(sum(removals), 0) AS BIGINT) FROM guard_passes WHERE target = ? AND at > ?", l.target, l.store.Now().Add(-ledger.GuardWindow))

@@ -49,7 +49,7 @@ func (s Step) Save(c *ledger.Changes) {
 	}
 	s.Delete(c.Drop...)
 	s.Put(c.Put...)
-	s.putProgress(c.Sent)
+	s.putProgress(c.Updated)
 	s.putIntents(c.Intents)
 	for _, a := range c.Inherited {
 		for _, e := range newResources(s.tx.conn).selectEntries("user_id = ? AND target = ? AND account_id = ? AND have <> ''", a.UserID, s.t.Name, a.ID) {

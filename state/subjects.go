@@ -93,7 +93,7 @@ func describeAssignment(c *db.Conn, a assignment, now time.Time) ledger.Assignme
 	r, m := decodeResource(c, a.doc), forMapping(c, a)
 	status := a.status(now)
 	return ledger.Assignment{
-		Binding: ledger.BindingOf(m), SubjectID: a.subjectID, ToGroup: a.isGroup, Until: m.To,
+		Binding: ledger.BindingOf(m), SubjectID: a.subjectID, ToGroup: a.isGroup,
 		Ended:    status == statusRevoked || status == statusExpired,
 		Approver: text(r, "grant", "approver", "value"), ApproverDisplay: text(r, "grant", "approver", "display"),
 		Reason: text(r, "grant", "reason"),

@@ -39,7 +39,7 @@ func (i *Inspector) Assignments(ctx context.Context, ids []string) (all []Assign
 	}
 	names, err := i.store.Names(ctx, named)
 	for _, a := range stored {
-		shown := Assignment{ID: a.ID, ScopeType: a.Type, Scope: a.Scope, Role: a.Role, Until: a.Until, Reason: a.Reason}
+		shown := Assignment{ID: a.ID, ScopeType: a.Type, Scope: a.Scope, Role: a.Role, Until: a.To, Reason: a.Reason}
 		shown.Approver = approverName(names[a.Approver], a.Approver, a.ApproverDisplay)
 		if a.ToGroup {
 			shown.Group = names[a.SubjectID]
@@ -86,7 +86,7 @@ func (i *Inspector) addTerms(ctx context.Context, target *ledger.Target, people 
 	for _, p := range people {
 		grants, _ := target.Grants(p)
 		for _, g := range grants {
-			r := target.Catalog.Named(g.Resource)
+			r := target.Catalog.LookupOrAdd(g.Resource)
 			ends[holding{p.ID, r.Kind, r.Name}] = g.Until
 		}
 		for _, a := range p.Assignments {
@@ -125,7 +125,7 @@ func inWindow(a mapping.Assignment, now time.Time) bool {
 func reachedBy(target *ledger.Target, b ledger.Binding) (reached []*state.Resource) {
 	names, _ := target.Rules.Mapping.Reach(b.Type, b.Scope, b.Role) // a role that the target lacks lands nowhere
 	for _, name := range names {
-		if r := target.Catalog.Named(name); !slices.Contains(reached, r) {
+		if r := target.Catalog.LookupOrAdd(name); !slices.Contains(reached, r) {
 			reached = append(reached, r)
 		}
 	}

@@ -198,7 +198,7 @@ func (i *Inspector) NewlyManaged(ctx context.Context, b ledger.Binding) (labels 
 func (v *view) givenIn(p *ledger.Person, resources map[*state.Resource]string) (given []*state.Entry) {
 	grants, _ := v.target.Grants(p)
 	for _, g := range grants {
-		if r := v.target.Catalog.Named(g.Resource); resources[r] != "" {
+		if r := v.target.Catalog.LookupOrAdd(g.Resource); resources[r] != "" {
 			given = append(given, &state.Entry{Resource: r, UserID: p.ID, Want: g.Role, Why: strings.Join(g.Reasons, "; ")})
 		}
 	}
@@ -219,7 +219,7 @@ func (v *view) wantedRoles(p *ledger.Person) map[*state.Resource]string {
 	roles := map[*state.Resource]string{}
 	grants, _ := v.target.Grants(p)
 	for _, g := range grants {
-		roles[v.target.Catalog.Named(g.Resource)] = g.Role
+		roles[v.target.Catalog.LookupOrAdd(g.Resource)] = g.Role
 	}
 	return roles
 }
@@ -233,7 +233,7 @@ func (v *view) outranked(p *ledger.Person, roles map[*state.Resource]string) (al
 		if m.Resource.Kind == "" {
 			continue
 		}
-		r := v.target.Catalog.Named(m.Resource)
+		r := v.target.Catalog.LookupOrAdd(m.Resource)
 		if m.Role == roles[r] && (wanted[r] == "" || rank(wanted[r]) < rank(m.Role)) {
 			missing := missingOf(v.target.Name, p, m)
 			missing.User = userName(p)

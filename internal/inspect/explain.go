@@ -150,7 +150,7 @@ func (v *view) entriesOf(p *ledger.Person) []*state.Entry {
 func withUnplanned(entries []*state.Entry, p *ledger.Person, grants []mapping.Grant, catalog *ledger.Catalog) []*state.Entry {
 	wanted := map[*state.Resource]bool{}
 	for _, g := range grants {
-		r := catalog.Named(g.Resource)
+		r := catalog.LookupOrAdd(g.Resource)
 		wanted[r] = true
 		if !slices.ContainsFunc(entries, func(e *state.Entry) bool { return e.Resource == r && e.Given() == g.Role }) {
 			entries = append(entries, &state.Entry{

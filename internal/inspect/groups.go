@@ -44,7 +44,7 @@ func (i *Inspector) Gifts(ctx context.Context, groups []string) (map[string][]Gi
 		for id, member := range members {
 			grants, _ := v.target.Grants(&ledger.Person{Person: member})
 			for _, g := range grants {
-				r := v.target.Catalog.Named(g.Resource)
+				r := v.target.Catalog.LookupOrAdd(g.Resource)
 				all[id] = append(all[id], Gift{Target: name, Kind: r.Kind, Resource: r.Name, Number: r.Number, Role: g.Role, Why: strings.Join(g.Reasons, "; ")})
 			}
 		}

@@ -68,7 +68,7 @@ func (t *Target) Answered(a Answer, changes *Changes) {
 	default:
 		t.retry(e, Pending, cmp.Or(result.Reason, "the connector gave no outcome"))
 	}
-	changes.Sent = append(changes.Sent, e)
+	changes.Updated = append(changes.Updated, e)
 }
 
 // record logs what a write did, and notes what the member has now.

@@ -22,7 +22,7 @@ func with(e *Entry, edit func(*Entry)) *Entry {
 
 func TestAnswers(t *testing.T) {
 	target, web := newTarget(t, Settings{})
-	parent := target.Catalog.Named(project("parent"))
+	parent := target.Catalog.LookupOrAdd(project("parent"))
 	done := func(before string) connectors.Result {
 		return connectors.Result{Outcome: connectors.Done, Before: before}
 	}
@@ -95,7 +95,7 @@ func TestALoweringStaysOwedIfTheAccountMayOnlyHaveANewKey(t *testing.T) {
 
 func TestAMissingResourceConfirmsNothingThatItMayHaveHeld(t *testing.T) {
 	target, web := newTarget(t, Settings{})
-	never := target.Catalog.Named(project("never"))
+	never := target.Catalog.LookupOrAdd(project("never"))
 	replaced := &Resource{Resource: connectors.Resource{Name: "replaced", ID: "9"}, Detached: true}
 	for want, e := range map[string]*Entry{
 		"web a1 guest> pending revocation":      revoking(web, "guest"),

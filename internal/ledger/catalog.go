@@ -127,8 +127,8 @@ func (c *Catalog) Lookup(name connectors.Resource) *Resource {
 	return nil
 }
 
-// Named is Lookup, but makes up a resource for a new name. That has no Number until it is committed.
-func (c *Catalog) Named(name connectors.Resource) *Resource {
+// LookupOrAdd is Lookup, but makes up a resource for a new name. That has no Number until it is committed.
+func (c *Catalog) LookupOrAdd(name connectors.Resource) *Resource {
 	if known := c.Lookup(name); known != nil {
 		return known
 	}
@@ -205,7 +205,7 @@ func (t *Target) RemovesStrangersFrom(r *Resource) bool {
 func (t *Target) ManagedResources() []*Resource {
 	managed := slices.DeleteFunc(t.Catalog.All(), func(r *Resource) bool { return !t.Managed(r) })
 	for _, name := range t.Rules.Mapping.Named() {
-		if r := t.Catalog.Named(name); r.Number == 0 {
+		if r := t.Catalog.LookupOrAdd(name); r.Number == 0 {
 			managed = append(managed, r)
 		}
 	}

@@ -36,9 +36,10 @@ type Entry struct {
 	// Note says what stands in the way. It is for people to read.
 	Note string
 
-	// Lane orders the work. Mark is the entry's stamp: the store's serial number when access was last
-	// taken away here: every request up to that number may be waiting for this entry.
+	// Lane orders the work.
 	Lane Lane
+	// Mark is the entry's stamp: the store's serial number when it last took access away.
+	// Requests up to that number wait for the entry. It is zero if none does.
 	Mark int64
 	// Since is when the work was asked for, and Due when it is next tried: zero for never.
 	Since, Due time.Time

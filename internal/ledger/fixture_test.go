@@ -114,7 +114,7 @@ func describe(c Changes) string {
 	for _, e := range c.Drop {
 		all = append(all, "drop "+who(e))
 	}
-	for _, e := range slices.Concat(c.Put, c.Sent) {
+	for _, e := range slices.Concat(c.Put, c.Updated) {
 		all = append(all, strings.TrimSpace(fmt.Sprintf("%s %s>%s %s%s %s", who(e), e.Have, e.Want, e.State, star(e.Mark), e.Cause)))
 	}
 	for _, s := range c.Searches {

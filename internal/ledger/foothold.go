@@ -40,6 +40,6 @@ func (p *plan) setExtent(r *Resource) {
 
 func (p *plan) hasGrantInside(r *Resource) bool {
 	return slices.ContainsFunc(p.grants, func(g mapping.Grant) bool {
-		return isInside(p.target.Catalog.Named(g.Resource).Location(), r.Location())
+		return isInside(p.target.Catalog.LookupOrAdd(g.Resource).Location(), r.Location())
 	})
 }

@@ -26,6 +26,15 @@ type Census struct {
 	Users int64
 }
 
+// ChangeBegan returns the moment at which a Census counts the members. Grants that new rules
+// made before the first removal was proposed are part of the same change, and must not dilute it.
+func ChangeBegan(firstProposal, rulesPublished time.Time, causedByNewRules bool) time.Time {
+	if causedByNewRules && rulesPublished.Before(firstProposal) {
+		return rulesPublished
+	}
+	return firstProposal
+}
+
 // Judge reports whether the guard holds the proposed removals of a target, all together, and why.
 func Judge(c Census, maxShare float64) (hold bool, reason string) {
 	removals, members := c.Removals+c.Passed, c.Members+c.Passed

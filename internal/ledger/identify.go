@@ -37,7 +37,7 @@ type Identification struct {
 // resource that the name meant so far cannot be used.
 func (t *Target) Identify(name connectors.Resource, m Meaning) (Identification, error) {
 	found, err := t.identify(name, m)
-	if r := t.Catalog.Named(name); err == nil && r.IsElsewhere(m.Path) {
+	if r := t.Catalog.LookupOrAdd(name); err == nil && r.IsElsewhere(m.Path) {
 		r.Path = m.Path
 		found.Changed = append(found.Changed, r)
 	}
@@ -45,7 +45,7 @@ func (t *Target) Identify(name connectors.Resource, m Meaning) (Identification, 
 }
 
 func (t *Target) identify(name connectors.Resource, m Meaning) (Identification, error) {
-	r := t.Catalog.Named(name)
+	r := t.Catalog.LookupOrAdd(name)
 	server := t.Rules.Settings.Server
 	switch {
 	case r.Identified() && r.Server != server && m.ID != r.ID:
@@ -98,7 +98,7 @@ func (t *Target) passName(name connectors.Resource, from *Resource, id string) I
 	changed := t.Catalog.rows(from)
 	preferLiveName(from, changed)
 
-	row := t.Catalog.Named(name)
+	row := t.Catalog.LookupOrAdd(name)
 	to := t.Catalog.withID(from.Kind, from.Server, id)
 	if to == nil {
 		to = row

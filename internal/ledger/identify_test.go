@@ -69,7 +69,7 @@ func TestAnIDFromAnotherAddressCountsOnlyIfItsNameLeadsThere(t *testing.T) {
 
 func TestRevocationsFollowAName(t *testing.T) {
 	target, web := newTarget(t, Settings{})
-	imported := target.Catalog.Named(project("imported"))
+	imported := target.Catalog.LookupOrAdd(project("imported"))
 	for want, c := range map[string]struct{ from, present *Entry }{
 		"imported a1 > revoked revocation":           {from: revoked(web)},
 		"imported a1 > pending revocation":           {from: revoking(web, "guest")},

@@ -129,7 +129,7 @@ func (p *plan) resourceOf(found connectors.Resource) *Resource {
 	case !t.Rules.Mapping.CouldName(found) && !t.isAboveManaged(found):
 		return nil
 	case r == nil:
-		r = t.Catalog.Named(found)
+		r = t.Catalog.LookupOrAdd(found)
 	}
 	if !r.Identified() && !slices.Contains(p.resources, r) {
 		r.ID, r.Server = found.ID, t.Rules.Settings.Server // so that sweeps read it
@@ -147,7 +147,7 @@ func (t *Target) ManagedAndAbove() []*Resource {
 	var parents []*Resource
 	for _, r := range managed {
 		for name := path.Dir(r.Location().Name); name != "." && name != "/" && !r.Detached; name = path.Dir(name) {
-			parent := t.Catalog.Named(connectors.Resource{Kind: kind, Name: name})
+			parent := t.Catalog.LookupOrAdd(connectors.Resource{Kind: kind, Name: name})
 			if !t.Managed(parent) && !slices.Contains(parents, parent) {
 				parents = append(parents, parent)
 			}

@@ -42,10 +42,9 @@ type Changes struct {
 	Resources []*Resource
 	// Drop is applied before Put.
 	Drop, Put []*Entry
-	// Sent has stored entries that are being sent to the target, or have been. That changes
-	// how they stand, and never who or what they are about, so the store saves many at once.
-	Sent []*Entry
-	// Intents is like Sent, and is applied after it. Of these entries only Unanswered, Sent and Doubt are saved.
+	// Updated has stored entries whose resource and subject are unchanged, so that the store can save many at once.
+	Updated []*Entry
+	// Intents is like Updated, and is applied after it. Of these entries only Unanswered, Sent and Doubt are saved.
 	Intents  []*Entry
 	Searches []Search
 	Accounts []Account
@@ -73,6 +72,6 @@ type Changes struct {
 
 // Empty reports whether there is nothing to write.
 func (c *Changes) Empty() bool {
-	rows := len(c.Resources) + len(c.Drop) + len(c.Put) + len(c.Sent) + len(c.Intents) + len(c.Searches) + len(c.Accounts) + len(c.Disowned)
+	rows := len(c.Resources) + len(c.Drop) + len(c.Put) + len(c.Updated) + len(c.Intents) + len(c.Searches) + len(c.Accounts) + len(c.Disowned)
 	return rows+len(c.Events)+len(c.SearchAgain)+len(c.Lowered)+len(c.Replan) == 0
 }

@@ -8,8 +8,8 @@ import (
 )
 
 // Plan brings people's searches, blocks and entries into line with what the identity
-// provider says of them. It looks only at how things are, and not at how they came to
-// be so: planning someone again is harmless, and makes up for any event that was missed.
+// provider says of them. Planning someone again is harmless, and makes up for any event
+// that was missed. Their requests only add what the target must confirm anew.
 func (t *Target) Plan(people []*Person) Changes {
 	var changes Changes
 	withdrawals := withdrawalCache{}
@@ -105,13 +105,13 @@ func (p *plan) planEntries(seen *Findings) {
 	}
 	wanted := make(map[*Resource]*mapping.Grant, len(p.grants))
 	for i, g := range p.grants {
-		r := p.target.Catalog.Named(g.Resource)
+		r := p.target.Catalog.LookupOrAdd(g.Resource)
 		wanted[r] = &p.grants[i]
 		p.visit(r)
 	}
 	for _, t := range p.taken {
 		if p.revokes(t) && !p.target.Removed {
-			p.visit(p.target.Catalog.Named(t.Resource))
+			p.visit(p.target.Catalog.LookupOrAdd(t.Resource))
 		}
 	}
 	if seen != nil {

@@ -19,7 +19,8 @@ func (p *plan) reviewSearch() {
 	matchedOn := p.person.Values.matchedOn(settings.Identity)
 	newSettings := !arrives && s.Identity != settings.Identity
 	renamed := !arrives && !newSettings && s.MatchedOn != matchedOn
-	// A name that a leaver gets later, as by being archived, is nobody's account.
+	// A rename after the user has left is ignored. Providers rename those whom they
+	// archive, and the new name may match somebody else's account.
 	wasOrIsActive := s.Active || p.person.Active
 
 	// New settings are in force before the connector has described them, so their values may come later.

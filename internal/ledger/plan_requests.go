@@ -65,7 +65,7 @@ func (p *plan) takesMoreThanWanted(e *Entry, want string) bool {
 	return slices.ContainsFunc(p.takingsOf(e), func(t taking) bool {
 		if t.kind == Outranking {
 			// The account may hold anything, and the ledger may not know.
-			return rank(want) < len(p.target.Rules.Description.Roles)
+			return !p.target.Rules.isStrongest(want)
 		}
 		return rank(t.Role) > rank(want)
 	})

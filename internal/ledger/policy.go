@@ -177,3 +177,7 @@ func (r *Rules) rank(role string) int {
 	}
 	return len(r.Description.Roles) + 1
 }
+
+func (r *Rules) isStrongest(role string) bool {
+	return role != "" && r.rank(role) >= len(r.Description.Roles)
+}

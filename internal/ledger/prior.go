@@ -117,7 +117,7 @@ func (p *plan) losesLastingSource(e *Entry, lasting string) bool {
 		return p.takesMoreThanWanted(e, lasting)
 	}
 	return slices.ContainsFunc(p.takingsOf(e), func(t taking) bool {
-		return t.kind == Withdrawn && !p.onlyBorrowed(t) && rules.rank(t.Role) > rules.rank(lasting)
+		return p.revokes(t) && rules.rank(t.Role) > rules.rank(lasting)
 	})
 }
 
@@ -133,8 +133,7 @@ func (t *Target) priorIsOver(prior Prior, lasting, next string) bool {
 	switch prior.Status {
 	case Untouched:
 		// Nothing can be above the strongest role, so there is no need to look.
-		isStrongest := func(role string) bool { return role != "" && rank(role) >= len(t.Rules.Description.Roles) }
-		return !settings.Observe && isStrongest(lasting) && isStrongest(next)
+		return !settings.Observe && t.Rules.isStrongest(lasting) && t.Rules.isStrongest(next)
 	case Borrowed:
 		return !settings.RespectExisting || expired || rank(lasting) >= rank(prior.Role)
 	case Overruled:

@@ -133,7 +133,7 @@ func (c *Changes) MayHaveCleared() (users []string) {
 			users = append(users, a.UserID)
 		}
 	}
-	for _, entries := range [][]*Entry{c.Sent, c.Put, c.Drop} {
+	for _, entries := range [][]*Entry{c.Updated, c.Put, c.Drop} {
 		for _, e := range entries {
 			if e.Want == "" && !e.isStranger() {
 				users = append(users, e.UserID)

@@ -132,7 +132,7 @@ func Unsent(e *Entry, prior Prior, changes *Changes) {
 		return
 	}
 	e.Prior = prior // the first write is still to come
-	changes.Sent = append(changes.Sent, e)
+	changes.Updated = append(changes.Updated, e)
 }
 
 // loseAnswer records that e was sent, and that the outcome is unknown.
@@ -170,7 +170,7 @@ func (t *Target) Failed(entries []*Entry, err error, sent bool, changes *Changes
 			}
 			t.retry(e, Pending, err.Error())
 		}
-		changes.Sent = append(changes.Sent, e)
+		changes.Updated = append(changes.Updated, e)
 	}
 }
 

@@ -223,7 +223,7 @@ func (a *applyStep) send(ctx context.Context, batches []*batch) error {
 	for _, b := range batches {
 		for _, e := range b.entries {
 			if *e != b.stored[e] {
-				s.changes.Sent = append(s.changes.Sent, e) // a listing has just been entered in it
+				s.changes.Updated = append(s.changes.Updated, e) // a listing has just been entered in it
 			}
 		}
 		if a.intended == nil {
@@ -299,7 +299,7 @@ func (a *applyStep) fail(b *batch, entries []*ledger.Entry, err error, sent bool
 func (a *applyStep) finish(ctx context.Context) error {
 	changes := &a.step.changes
 	for _, e := range a.intended {
-		if !slices.Contains(changes.Sent, e) {
+		if !slices.Contains(changes.Updated, e) {
 			ledger.Unsent(e, e.Prior, changes)
 		}
 	}

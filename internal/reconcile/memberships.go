@@ -19,7 +19,7 @@ func (r *searchRound) listMemberships(ctx context.Context) error {
 		if !f.Question.Leaver {
 			continue
 		}
-		if r.reportsLeavers && r.failure != nil {
+		if r.inSweep && r.failure != nil {
 			break // the next sweep tries again
 		}
 		f.Memberships = map[string][]connectors.Membership{}
@@ -75,10 +75,10 @@ func (r *searchRound) scanForMemberships(ctx context.Context, leavers []*ledger.
 		return err
 	}
 	target := r.at.target(catalog)
-	if r.reportsLeavers || target.Rules.Settings.LeaversEverywhere {
+	if r.inSweep || target.Rules.Settings.LeaversEverywhere {
 		r.failure = cmp.Or(r.scanUnmanaged(ctx, target, leavers), r.failure)
 	}
-	if !r.reportsLeavers {
+	if !r.inSweep {
 		r.scanManaged(ctx, target, leavers)
 	}
 	for _, f := range leavers {

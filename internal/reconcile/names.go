@@ -26,7 +26,7 @@ func (s *step) checkNames(ctx context.Context, r *ledger.Resource) (check nameCh
 	for i := 0; i < len(names) && check.failure == nil; i++ {
 		var meaning ledger.Meaning
 		var found ledger.Identification
-		meaning, check.failure = s.worker.driver.resolve(ctx, names[i], s.catalog.Named(names[i]).ID)
+		meaning, check.failure = s.worker.driver.resolve(ctx, names[i], s.catalog.LookupOrAdd(names[i]).ID)
 		if check.failure == nil {
 			found, check.failure = s.target().Identify(names[i], meaning)
 		}

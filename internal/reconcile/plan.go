@@ -63,11 +63,16 @@ func (s *step) maySendAtOnce() bool {
 	return s.at.callable && !s.at.row.Replanning && !s.worker.planOnly && s.worker.driver.rehearsal == nil
 }
 
-// planRequests makes the step's changes those that some users' requests call for.
+// planRequests is plan for the users who have requests.
 func (s *step) planRequests(ctx context.Context, requests map[string][]ledger.Request) error {
+	return s.plan(ctx, slices.Collect(maps.Keys(requests)), requests)
+}
+
+// plan makes the step's changes those that some users call for, with their requests if they have any.
+func (s *step) plan(ctx context.Context, users []string, requests map[string][]ledger.Request) error {
 	target := s.target()
 	var people []*ledger.Person
-	if err := s.read(ctx, func(l *state.Ledger) { people = s.load(l, target, slices.Collect(maps.Keys(requests))) }); err != nil {
+	if err := s.read(ctx, func(l *state.Ledger) { people = s.load(l, target, users) }); err != nil {
 		return err
 	}
 	for _, p := range people {
@@ -83,7 +88,7 @@ func (s *step) replan(ctx context.Context) error {
 	if err := s.read(ctx, func(l *state.Ledger) { users = l.UsersAfter(s.at.row.ReplanAfter, planBatch) }); err != nil {
 		return err
 	}
-	if err := s.plan(ctx, users); err != nil {
+	if err := s.plan(ctx, users, nil); err != nil {
 		return err
 	}
 	return s.commit(ctx, func(tx state.Step) {
@@ -105,19 +110,8 @@ func lastOfFullPage(users []string) string {
 	return users[len(users)-1]
 }
 
-// plan makes the step's changes those that the users call for.
-func (s *step) plan(ctx context.Context, users []string) error {
-	target := s.target()
-	var people []*ledger.Person
-	if err := s.read(ctx, func(l *state.Ledger) { people = s.load(l, target, users) }); err != nil {
-		return err
-	}
-	s.changes = target.Plan(people)
-	return nil
-}
-
 func (s *step) planAndCommit(ctx context.Context, users []string) error {
-	if err := s.plan(ctx, users); err != nil {
+	if err := s.plan(ctx, users, nil); err != nil {
 		return err
 	}
 	return s.commit(ctx, nil)

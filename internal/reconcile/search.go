@@ -69,8 +69,8 @@ type searchRound struct {
 	findings []*ledger.Findings
 	// creating has, by user, the values for an account that may have to be made.
 	creating map[string]ledger.Values
-	// reportsLeavers is set in a sweep, which has read the managed resources already.
-	reportsLeavers bool
+	// inSweep is set for the round of a sweep, which has read the managed resources already.
+	inSweep bool
 	// failure is the target's last.
 	failure error
 }

@@ -48,7 +48,7 @@ func (w *worker) lookForMemberships(ctx context.Context, users []string) (failur
 	if err != nil {
 		return nil, err
 	}
-	round.reportsLeavers = true
+	round.inSweep = true
 	if err := round.listMemberships(ctx); err != nil {
 		return nil, err
 	}
