@@ -69,7 +69,7 @@ func (c change) givenRoles() map[string]bool {
 // applySingleRole is apply for a client whose users have one role at a time.
 func (e *editor) applySingleRole(c change) error {
 	roles := asList(e.resource["roles"])
-	if len(roles) == 1 && !isPrimary(roles[0]) && c.removesPrimaryRole() {
+	if len(roles) == 1 && !isPrimary(roles[0]) && c.removesPrimaryRole() && !e.gaveRole {
 		// Entra ID calls the one role primary, also if it did not say so when it added it.
 		roles[0].(map[string]any)["primary"] = true
 	}
@@ -77,6 +77,7 @@ func (e *editor) applySingleRole(c change) error {
 		return err
 	}
 	if given := c.givenRoles(); len(given) > 0 {
+		e.gaveRole = true
 		e.resource["roles"] = slices.DeleteFunc(asList(e.resource["roles"]), func(role any) bool { return !given[claimKey(role)] })
 	}
 	return nil
@@ -112,7 +113,7 @@ func (c change) checkRemovedClaims(user map[string]any) error {
 		return nil
 	}
 	stored := asList(user[a.Name])
-	for _, value := range c.removedValues() {
+	for _, value := range c.meantValues() {
 		hits := func(i int) bool { return claimKey(stored[i]) == Fold(value) }
 		isMeant := func(claim any) bool { return mayMean(value, claim) }
 		if slices.ContainsFunc(stored, isMeant) && !slices.ContainsFunc(c.pick(a, stored), hits) {
@@ -120,6 +121,28 @@ func (c change) checkRemovedClaims(user map[string]any) error {
 		}
 	}
 	return nil
+}
+
+// meantValues is removedValues with whatever else the remove says that may stand for a claim.
+func (c change) meantValues() []string {
+	values := slices.Concat(c.removedValues(), c.mentioned)
+	if c.selector == nil || c.selector.where == nil || (!c.attr.MultiValued && c.attr.Name != "value") {
+		return values
+	}
+	listed := valuesIn(slices.Concat(asList(c.value), c.only))
+	switch inPath, named := c.selector.equals["value"].(string); {
+	case !named:
+		return append(values, listed...)
+	case len(listed) == 0 || slices.Contains(listed, inPath):
+		return append(values, inPath)
+	}
+	return values
+}
+
+// removesClaims reports whether c is a remove that names some claims.
+func (c change) removesClaims() bool {
+	listed, limited := c.value.([]any)
+	return c.op == opRemove && isClaim(c.whole()) && (!limited || len(listed) > 0)
 }
 
 // mayMean reports whether text has a claim's value or its display, alone or in a list with commas.
@@ -132,7 +155,7 @@ func mayMean(text string, claim any) bool {
 }
 
 // removedValues returns the values of the claims that a remove names, in its path or in its value.
-func (c change) removedValues() (values []string) {
+func (c change) removedValues() []string {
 	listed := asList(c.value)
 	switch {
 	case !c.attr.MultiValued && c.attr.Name != "value":
@@ -150,6 +173,11 @@ func (c change) removedValues() (values []string) {
 	case !c.attr.MultiValued:
 		listed = c.only
 	}
+	return valuesIn(listed)
+}
+
+// valuesIn returns the values of some claims, which may be given bare.
+func valuesIn(listed []any) (values []string) {
 	for _, element := range listed {
 		if value, ok := element.(string); ok {
 			values = append(values, value)

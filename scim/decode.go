@@ -20,6 +20,8 @@ type Input struct {
 	strayList string
 	// irregular are the changes that did not simply give an attribute its value.
 	irregular []change
+	// faulty are the attributes whose values a deactivation has got past. They keep their stored ones.
+	faulty []*Attribute
 }
 
 // Decode checks the body of a POST or PUT. Its error is an *Error.
@@ -58,6 +60,9 @@ func (t *ResourceType) decode(body Body, replaces bool) (*Input, error) {
 			continue
 		}
 		change, err := d.change(opAdd, target)
+		if d.passesOver(target, err) {
+			continue
+		}
 		if err == nil {
 			err = e.apply(change)
 		}
@@ -80,7 +85,7 @@ func (t *ResourceType) decode(body Body, replaces bool) (*Input, error) {
 			in.strayList = d.strayList
 		}
 	}
-	in.Ignored = d.ignored
+	in.Ignored, in.faulty = d.ignored, d.faulty
 	prune(map[string]any(in.Resource))
 	return in, t.finish(in.Resource, InvalidValue)
 }
@@ -121,9 +126,12 @@ type decoder struct {
 	strayPath string
 	// mentioned collects the names in claims that clean has dropped.
 	mentioned []string
-	// unreadable refuses a request that has a faulty element, or that takes away
-	// claims without saying which, unless it deactivates the user.
+	// unreadable refuses a request that has a faulty value, unless it deactivates the user.
 	unreadable error
+	// emptyRemoval refuses a request that takes away claims without saying which, unless it takes others away too.
+	emptyRemoval error
+	// faulty has the attributes whose whole value was passed over.
+	faulty []*Attribute
 }
 
 // target is a place in a resource, with the JSON that a request has for it.
@@ -155,6 +163,9 @@ func (d *decoder) spread(a *Attribute, value any) error {
 	}
 	o, ok := asObject(a, value)
 	if !ok {
+		if d.passesOver(target{attr: a}, mustBe(a)) {
+			return nil
+		}
 		return mustBe(a)
 	}
 	hasDisplay := o.has("display")
@@ -256,6 +267,20 @@ func (d *decoder) clean(a *Attribute, value any) (any, error) {
 func (d *decoder) dropFaulty(a *Attribute, fault error) {
 	d.drop("a faulty element of " + a.path)
 	d.unreadable = cmp.Or(d.unreadable, fault)
+}
+
+// passesOver is dropFaulty for the whole value of t. It reports false if there is no fault, or the value cannot be done without.
+func (d *decoder) passesOver(t target, fault error) bool {
+	a := t.attr
+	if fault == nil || d.t.Kind != User || a == d.t.root || a.path == "active" || a.path == "userName" {
+		return false
+	}
+	d.drop("a faulty value of " + a.path)
+	d.unreadable = cmp.Or(d.unreadable, fault)
+	if t.selector == nil {
+		d.faulty = append(d.faulty, a)
+	}
+	return true
 }
 
 // cleanOne cleans a single value, or one element of a multi-valued attribute.

@@ -14,6 +14,8 @@ const maxEditSteps = 2_000_000
 type editor struct {
 	resource map[string]any
 	steps    int
+	// gaveRole is set once a change has given the user their single role.
+	gaveRole bool
 }
 
 // holder returns the map in which a's value sits, making it if need be.

@@ -11,7 +11,7 @@ type MemberEdit struct {
 	Op MemberOp
 	// IDs are the members meant, case folded. One may appear more than once.
 	IDs []string
-	// Unreadable, never with RemoveMembers, has an entry for each element that gave no id: the
+	// Unreadable has an entry for each element that gave no id: the
 	// texts that it had instead, such as a display. The store passes over them, or refuses the write.
 	Unreadable [][]string
 	// Where, only with RemoveMembers and in place of IDs, is a Some on "members"
@@ -92,9 +92,9 @@ func memberRemoval(t target) (MemberEdit, error) {
 	case !limited:
 		return removeWhere(t.selector.path, t.selector.where), nil
 	}
-	ids, err := idsToRemove(t.value)
+	ids, unreadable, err := idsToRemove(t.value)
 	if err != nil || t.selector == nil {
-		return MemberEdit{Op: RemoveMembers, IDs: ids}, err
+		return MemberEdit{Op: RemoveMembers, IDs: ids, Unreadable: unreadable}, err
 	}
 	if len(ids) > maxFilterTerms {
 		return MemberEdit{}, badRequest(TooMany, "a remove with a filter can list at most %d members", maxFilterTerms)
@@ -105,7 +105,9 @@ func memberRemoval(t target) (MemberEdit, error) {
 	for _, id := range ids {
 		listed = append(listed, Compare{value, Equal, id})
 	}
-	return removeWhere(t.selector.path, And{t.selector.where, listed}), nil
+	edit := removeWhere(t.selector.path, And{t.selector.where, listed})
+	edit.Unreadable = unreadable
+	return edit, nil
 }
 
 func removeWhere(members Path, where Filter) MemberEdit {
@@ -135,17 +137,23 @@ func listedIDs(f Filter) (ids []string, ok bool) {
 
 var errNoMemberID = badRequest(InvalidValue, "each member needs the id of a user or group as its value")
 
-// idsToRemove passes over empty elements beside an id. One that may mean someone is refused, since they would stay.
-func idsToRemove(value any) ([]string, error) {
-	ids, unreadable, err := memberIDs(value)
-	meansSomeone := func(names []string) bool { return len(names) > 0 }
+// idsToRemove passes over the elements without a value, if there is an id beside them. It returns
+// the texts of those that have any, and the store refuses the removal if they mean a member.
+func idsToRemove(value any) (ids []string, unreadable [][]string, err error) {
+	ids, unreadable, err = memberIDs(value)
 	switch {
 	case err != nil:
-		return nil, err
-	case len(ids) == 0 && len(unreadable) > 0, slices.ContainsFunc(unreadable, meansSomeone), slices.ContainsFunc(ids, looksLikeJSON):
-		return nil, errNoMemberID
+		return nil, nil, err
+	case len(ids) == 0 && len(unreadable) > 0, slices.ContainsFunc(ids, looksLikeJSON):
+		return nil, nil, errNoMemberID
 	}
-	return ids, nil
+	var named [][]string
+	for _, texts := range unreadable {
+		if len(texts) > 0 {
+			named = append(named, texts)
+		}
+	}
+	return ids, named, nil
 }
 
 func memberIDs(value any) (ids []string, unreadable [][]string, err error) {

@@ -81,6 +81,9 @@ func (t *ResourceType) ParsePatch(body Body, maxOperations int) (*Patch, error) 
 	if d.unreadable != nil && !p.deactivates() {
 		return nil, d.unreadable
 	}
+	if d.emptyRemoval != nil && !p.deactivates() && !slices.ContainsFunc(p.changes, change.removesClaims) {
+		return nil, d.emptyRemoval
+	}
 	if scans(p.Members) > maxMemberScans {
 		return nil, badRequest(TooMany, "a PATCH can have at most %d filters on members, other than by value eq", maxMemberScans)
 	}
@@ -200,6 +203,9 @@ func (p *Patch) take(d *decoder, op patchOp, t target) error {
 		return mustBe(t.attr)
 	case t.attr.kept():
 		c, err := d.change(op, t)
+		if op != opRemove && d.passesOver(t, err) {
+			return nil
+		}
 		p.changes = append(p.changes, c)
 		return err
 	}
@@ -215,6 +221,7 @@ func (d *decoder) change(op patchOp, t target) (c change, err error) {
 			c.only, _ = c.value.([]any)
 			c.value = nil
 		}
+		c.mentioned, d.mentioned = d.mentioned, nil
 	case t.selector == nil:
 		c.value, err = d.clean(t.attr, t.value)
 		c.mentioned, d.mentioned = d.mentioned, nil

@@ -21,9 +21,7 @@ func (d *decoder) removals(t target) (any, error) {
 			return nil, err
 		case isClaim(t.attr) && lacksValue(element):
 			d.drop(t.attr.path + " without a value")
-			if len(namesIn(given)) > 0 {
-				d.unreadable = needsValue(t.attr)
-			}
+			d.mentioned = append(d.mentioned, namesIn(given)...)
 		case element == nil || t.attr.sub("value") != nil && field(element, "value") == nil:
 			return nil, needsValue(t.attr)
 		default:
@@ -31,7 +29,7 @@ func (d *decoder) removals(t target) (any, error) {
 		}
 	}
 	if len(elements) == 0 && len(asList(t.value)) > 0 {
-		d.unreadable = needsValue(t.attr)
+		d.emptyRemoval = needsValue(t.attr)
 	}
 	return elements, nil
 }

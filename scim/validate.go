@@ -27,6 +27,11 @@ func (in *Input) Replace(current Resource) (Resource, error) {
 	for _, c := range in.irregular {
 		keepMentioned(next, c.attr, current[c.attr.Name], c.mentioned)
 	}
+	for _, a := range in.faulty {
+		stored := clone(map[string]any(current)).(map[string]any)
+		holder(next, a)[a.Name] = holder(stored, a)[a.Name]
+		prune(next)
+	}
 	if err := in.t.keepImmutable(in.t.root, current, next, true); err != nil {
 		return nil, err
 	}

@@ -59,6 +59,7 @@ func TestWhatCannotBeAMemberDoesNotHoldUpARemoval(t *testing.T) {
 			{`{"op":"remove","path":"members[display eq \"zed\"]"},{"op":"add","path":"members","value":["PAT",{}]}`, 204, "OMAR INES PAT"},
 			{`{"op":"remove","path":"members"},{"op":"add","path":"members","value":["nobody","PAT"]}`, 204, "PAT"},
 			{`{"op":"remove","path":"members","value":["INES",{"value":null},"nobody"]}`, 204, "OMAR ZED"},
+			{`{"op":"remove","path":"members","value":["INES",{"value":null,"display":"new@example.com"}]}`, 204, "OMAR ZED"},
 
 			// These take nobody away.
 			{`["OMAR","INES","ZED","PAT","nobody"]`, 400, allThree},
@@ -118,7 +119,8 @@ func TestAMemberWhoIsMeantToGoGoesOrTheRequestFails(t *testing.T) {
 			{`{"op":"replace","value":{"users":["OMAR"]}}`, 400, allThree},
 			{`{"op":"replace","value":{"Group":{"members":["OMAR"]}}}`, 400, allThree},
 			{remove(`["/Users/INES"]`), 400, allThree},
-			{remove(`["ZED",{"display":"ines"}]`), 400, allThree},
+			{remove(`["ZED",{"display":"Inés Díaz"}]`), 400, allThree},
+			{`{"op":"remove","path":"members[value eq \"ines@example.com\" and type eq \"User\"]"}`, 400, allThree},
 			{remove(`[{"value":"INES","operation":"add"}]`), 400, allThree},
 			{`{"op":"remove","path":"members[value eq \"ines@example.com\"]"}`, 400, allThree},
 			{`{"op":"remove","path":"members[display eq \"ines@example.com\"]"}`, 400, allThree},
@@ -228,6 +230,14 @@ func TestARoleThatGivesNothingDoesNotHoldUpARemoval(t *testing.T) {
 			{`"roles":["a"],"emails":[{"value":"x@y","primary":true},{"value":"y@y","primary":true}]`, 400, "a b"},
 			{`"active":false,"roles":["a"],"emails":[{"value":"x@y","primary":true},{"value":"y@y","primary":true}]`, 200, "a"},
 			{`{"op":"remove","path":"roles","value":[` + empty + `]}`, 400, "a b"},
+			{`{"op":"remove","path":"roles","value":[` + empty + `]},{"op":"remove","path":"roles","value":["a"]}`, 200, "b"},
+			{`{"op":"remove","path":"roles","value":[{"displayName":"Never stored"},{"value":"a"}]}`, 200, "b"},
+			{`{"op":"remove","path":"roles[type eq \"x\" and value eq \"a\"]"}`, 400, "a b"},
+			{`{"op":"remove","path":"roles[primary eq \"True\"].value","value":"a"}`, 400, "a b"},
+			{`{"op":"remove","path":"roles[type eq \"x\" and value eq \"c\"]"}`, 200, "a b"},
+			{`{"op":"replace","path":"phoneNumbers[type eq \"work\"].primary","value":"x"}`, 400, "a b"},
+			{`{"op":"replace","path":"phoneNumbers[type eq \"work\"].primary","value":"x"}` + deactivate, 200, "a b"},
+			{`{"op":"replace","path":"name","value":7}` + deactivate, 200, "a b"},
 			{`{"op":"remove","path":"roles","value":[` + empty + `]}` + deactivate, 200, "a b"},
 			{`{"op":"remove","path":"roles","value":[{"display":"The A"},{"value":"b"}]}`, 400, "a b"},
 			{`{"op":"remove","path":"roles","value":{"roles":[{"value":"a"}]}}`, 200, "b"},
@@ -247,6 +257,16 @@ func TestARoleThatGivesNothingDoesNotHoldUpARemoval(t *testing.T) {
 			})
 		}
 	})
+}
+
+func TestAValueOfTheWrongTypeDoesNotHoldUpADeactivation(t *testing.T) {
+	t.Parallel()
+	c := onSQLite(t)
+	path := "/Users/" + c.create("/Users", `{"userName":"ines","title":"Boss","name":{"givenName":"Ines"}}`)
+	const faults = `"userName":"ines","title":{"a":1},"name":7}`
+	c.do("PUT", path, `{`+faults).is(400)
+	c.do("PUT", path, `{"active":false,"userName":{"a":1}}`).is(400)
+	c.do("PUT", path, `{"active":false,`+faults).is(200).has("active", "false").says("title", "Boss").says("name/givenName", "Ines")
 }
 
 func TestAnEmptyPatchChangesNothing(t *testing.T) {
@@ -299,6 +319,7 @@ func TestWithSingleRoleAnAddedRoleReplacesTheOthers(t *testing.T) {
 			{"entra", `["Admin"]`, `{"op":"Replace","path":"roles[primary eq \"True\"].value","value":"User"}`, "User"},
 			{"entra", `["Admin"]`, `{"op":"Remove","path":"roles[primary eq \"True\"].value"}`, ""},
 			{"entra", `["Admin"]`, `{"op":"add","path":"roles","value":["Owner"]},` + demote, "User"},
+			{"entra", `["Admin"]`, demote + `,{"op":"Remove","path":"roles[primary eq \"True\"].value"}`, "User"},
 			{"entra", `["Admin"]`, `{"op":"add","path":"roles","value":["A","B"]}`, "A B"},
 			{"entra", `["Admin"]`, `{"op":"add","path":"roles","value":[{"primary":true}]}`, "Admin"},
 			{"entra", `["Admin","User"]`, `{"op":"add","path":"entitlements","value":["vpn"]},{"op":"add","path":"roles","value":[]}`, "Admin User"},

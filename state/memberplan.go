@@ -164,18 +164,22 @@ func (tx *Tx) checkRemoval(g *group, e scim.MemberEdit, v View) error {
 	if e.MustMatch && !matched {
 		return scim.Errorf(http.StatusBadRequest, scim.NoTarget, "none of members matches the filter")
 	}
-	if len(tx.membersMeant(g, unknown, v)) > 0 {
+	if len(tx.membersMeant(g, append(unknown, slices.Concat(e.Unreadable...)...), v)) > 0 {
 		return invalidValue("the removal names a member in another way than by id, and so would miss them; send the id that the server gave")
 	}
 	return nil
 }
 
-// equalKeys returns the names in a filter that only says `display eq "a" or $ref eq "b"`.
+// equalKeys returns the names that a filter asks for, as in `display eq "a" or $ref eq "b"`.
 func equalKeys(f scim.Filter) (keys []string) {
 	switch f := f.(type) {
 	case scim.Some:
 		return equalKeys(f.Where)
 	case scim.Or:
+		for _, part := range f {
+			keys = append(keys, equalKeys(part)...)
+		}
+	case scim.And:
 		for _, part := range f {
 			keys = append(keys, equalKeys(part)...)
 		}
