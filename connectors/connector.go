@@ -152,6 +152,9 @@ type Change struct {
 	// deadline. Empty clears any date.
 	Expires string `json:"expires,omitempty"`
 
+	// Lowers is set if the change is to take access away. The connector then also looks
+	// for a higher role that comes by another route, whatever From says. Plugins do not see it.
+	Lowers bool `json:"-"`
 	// Leaver is set on a removal if the account's holder has left (deactivated,
 	// deleted or locked) and the account is to keep nothing in this target. The
 	// connector may then also remove the account from all that lies inside the

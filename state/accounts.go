@@ -100,6 +100,14 @@ func (l *Ledger) Failures(n int) ([]ledger.Search, []ledger.Account) {
 	return l.selectSearches(failed + " AND " + openSearch + first), l.selectHoldings(failed + first)
 }
 
+// blockNotMade selects the leavers' accounts whose block a request waits for, and that the bridge may not block.
+const blockNotMade = "leaver = 1 AND mark > 0 AND due = 0"
+
+// BlocksNotMade returns up to n leavers' accounts that the bridge may not block.
+func (l *Ledger) BlocksNotMade(n int) []ledger.Account {
+	return l.selectHoldings(blockNotMade + limit(n))
+}
+
 // Disputes returns up to n searches that ended in a conflict which no entry shows.
 func (l *Ledger) Disputes(n int) []ledger.Search {
 	return l.selectSearches(disputeWithoutEntry + " ORDER BY user_id" + limit(n))

@@ -302,6 +302,9 @@ func (tx *Tx) updateAssignment(id string, r scim.Resource, refusal error) error 
 		e.Before, e.After = before.doc, a.doc
 		tx.record(e)
 		tx.noteStatus(&a, tx.now)
+		if a.to != before.to && a.inWindow(tx.now) {
+			tx.moveEndOfHeldCopies(a)
+		}
 		if a.from != before.from || a.to != before.to || r["priority"] != old["priority"] || a.status(tx.now) != before.logged {
 			tx.markSubject(a.subjectID, a.isGroup, tx.changeOfAssignment(before, a))
 		}

@@ -51,8 +51,23 @@ func (tx *Tx) applyBrake(first int) {
 	for _, client := range slices.Sorted(maps.Keys(byClient)) {
 		b.judge(client, byClient[client])
 	}
+	b.holdRepeatedDepartures()
 	if leavers := b.leavers(); len(leavers) > 0 {
 		tx.releaseBrakings("user_id IN @", "the user has left by a request that the brake does not hold", leavers)
+	}
+}
+
+// holdRepeatedDepartures is for a client's write to someone who is inactive only by a request that the brake
+// holds. It may be another client, which takes nothing from them and so must not let that request through.
+func (b *braking) holdRepeatedDepartures() {
+	for i, m := range b.marks {
+		if w := b.withdrawals[m.withdrawal]; !w.Leaves || w.Kind != ledger.Lapsed || w.Client == "" {
+			continue
+		}
+		if slices.ContainsFunc(selectHeld(b.tx.conn, "user_id = ?", m.userID), func(row brakingRow) bool { return row.withdrawal.Leaves }) {
+			b.marks[i].withdrawal = 0
+			b.tx.receipt.braked = true
+		}
 	}
 }
 

@@ -55,17 +55,40 @@ func (tx *Tx) updateHeld(row brakingRow, left *ledger.Withdrawal) {
 	tx.conn.Exec("UPDATE brakings SET held = ? WHERE user_id = ? AND client = ?", doc, row.userID, row.client)
 }
 
-// unbrakeAssignment is for an assignment that is revoked by a request which the brake does not
-// hold. Those for whom it holds a copy lose that too, although it is no longer theirs in the store.
-func (tx *Tx) unbrakeAssignment(a assignment) {
-	if tx.actor.Kind == ClientActor || tx.brake() == nil {
-		return
+// holdingCopyOf returns the held rows that have an assignment, which may no longer be their people's in the store.
+func (tx *Tx) holdingCopyOf(a assignment) []brakingRow {
+	if tx.brake() == nil {
+		return nil
 	}
+	return selectHeld(tx.conn, contains(tx.conn, "held"), a.id)
+}
+
+// unbrakeAssignment is for an assignment that is revoked. Those for whom the brake holds a
+// copy lose that too if an operator asks. A client's request is not done while they keep it.
+func (tx *Tx) unbrakeAssignment(a assignment) {
 	revocation := sync.OnceValue(func() change { return tx.withdraw(ledger.OfEndingAssignment(forMapping(tx.conn, a), true)) })
-	for _, row := range selectHeld(tx.conn, contains(tx.conn, "held"), a.id) {
+	for _, row := range tx.holdingCopyOf(a) {
+		if tx.actor.Kind == ClientActor {
+			tx.markUser(row.userID, change{lane: Urgent})
+			tx.receipt.braked = true
+			continue
+		}
 		row.withdrawal.Assignments = slices.DeleteFunc(row.withdrawal.Assignments, func(b ledger.Binding) bool { return b.ID == a.id })
 		tx.updateHeld(row, row.withdrawal)
 		tx.markUser(row.userID, revocation())
+	}
+}
+
+// moveEndOfHeldCopies is for an assignment that is in force and has a new end. The brake never holds an expiry.
+func (tx *Tx) moveEndOfHeldCopies(a assignment) {
+	for _, row := range tx.holdingCopyOf(a) {
+		for i, b := range row.withdrawal.Assignments {
+			if b.ID == a.id {
+				row.withdrawal.Assignments[i].To = forMapping(tx.conn, a).To
+			}
+		}
+		tx.conn.Exec("UPDATE brakings SET held = ?, next_change = ? WHERE user_id = ? AND client = ?",
+			encodeJSON(tx.conn, row.withdrawal), tx.nextChangeOf(row.withdrawal), row.userID, row.client)
 	}
 }
 

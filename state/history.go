@@ -48,10 +48,10 @@ func (s *Store) EachMembership(ctx context.Context, begin func(Coverage) error, 
 			c.Abort(begin(coverage))
 		}
 		var e Entry
-		dest := db.Into(&e.UserID, &e.Name, &e.Want, &e.Have, &e.HaveUntil, (*string)(&e.State), (*string)(&e.HeldBy), &e.Generation, &e.Why)
+		dest := db.Into(&e.UserID, &e.Name, &e.Want, &e.Have, &e.HaveUntil, (*string)(&e.State), (*string)(&e.HeldBy), (*string)(&e.Cause), &e.Repair, &e.Generation, &e.Why)
 		for _, e.Resource = range all {
 			c.Each(dest, func() { c.Abort(visit(&e)) },
-				"SELECT user_id, name, want, have, have_until, state, held_by, generation, why FROM entries WHERE resource = ? AND have <> '' ORDER BY name", e.Resource.Number)
+				"SELECT user_id, name, want, have, have_until, state, held_by, cause, repair, generation, why FROM entries WHERE resource = ? AND have <> '' ORDER BY name", e.Resource.Number)
 		}
 	})
 }

@@ -180,12 +180,28 @@ func (tx *Tx) fanOut(roster int64, c change, p *purge) {
 // repeatFanOuts is for members who have moved to a new roster, and whom the fan-outs
 // of the old one may not have reached yet.
 func (tx *Tx) repeatFanOuts(from, to int64) {
-	var c change
-	var unfinished []change
-	tx.conn.Each(db.Into(&c.lane, &c.withdrawal), func() { unfinished = append(unfinished, c) },
-		"SELECT DISTINCT lane, withdrawal FROM fanouts WHERE roster = ?", from)
-	for _, c := range unfinished {
+	for _, c := range tx.unfinishedFanOuts(from) {
 		tx.fanOut(to, c, nil)
+	}
+}
+
+func (tx *Tx) unfinishedFanOuts(roster int64) (all []change) {
+	var c change
+	tx.conn.Each(db.Into(&c.lane, &c.withdrawal), func() { all = append(all, c) }, "SELECT DISTINCT lane, withdrawal FROM fanouts WHERE roster = ?", roster)
+	return all
+}
+
+// markRemoved marks a member who has just been taken out of g. No fan-out reaches them
+// now, and the brake must judge what those were yet to take from them too.
+func (tx *Tx) markRemoved(g *group, m membership, leaving change) {
+	tx.markSubject(m.memberID, m.isGroup, leaving)
+	if m.isGroup || tx.brake() == nil {
+		return
+	}
+	for _, c := range tx.unfinishedFanOuts(g.roster) {
+		if c.withdrawal != 0 {
+			tx.markUser(m.memberID, c)
+		}
 	}
 }
 

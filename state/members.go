@@ -159,7 +159,7 @@ func (tx *Tx) removeMembers(g *group, memberIDs []string, v View) {
 		id = scim.Fold(id)
 		if rows := selectMemberships(tx.conn, "member_id = ? AND roster = ?", id, g.roster); len(rows) > 0 {
 			tx.removeMembership(g, rows[0])
-			tx.markSubject(id, rows[0].isGroup, leaving())
+			tx.markRemoved(g, rows[0], leaving())
 		} else if s, found := subjectByID(tx.conn, id); found && v.sees(s.creator) {
 			tx.markSubject(id, s.isGroup, leaving())
 		}
@@ -185,7 +185,7 @@ func (tx *Tx) keepOnly(g *group, memberIDs []string) {
 		for _, m := range selectMemberships(tx.conn, "roster = ? ORDER BY id", g.roster) {
 			if _, kept := slices.BinarySearch(keep, m.memberID); !kept {
 				tx.removeMembership(g, m)
-				tx.markSubject(m.memberID, m.isGroup, leaving())
+				tx.markRemoved(g, m, leaving())
 			}
 		}
 		return

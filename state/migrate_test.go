@@ -15,9 +15,9 @@ import (
 
 // oldAccount is a row of the table accounts. Its key is its ID, unless it has another.
 type oldAccount struct {
-	user, id, key, status, block string
-	left                         bool
-	mark, due                    int
+	user, id, key, status, block, note string
+	left                               bool
+	mark, due                          int
 }
 
 func (a oldAccount) insert(target string) string {
@@ -26,8 +26,8 @@ func (a oldAccount) insert(target string) string {
 		active = 0
 	}
 	return fmt.Sprintf(`INSERT INTO accounts (target, user_id, id, member, name, protected, active, identity, matched_on, checked, status, note, block, lane, mark, attempts, due)
-		VALUES ('%s', '%s', '%s', '%[4]s', '%[4]s', 0, %d, '', '', 0, '%s', '', '%s', 2, %d, 0, %d);`,
-		target, a.user, a.id, cmp.Or(a.key, a.id), active, cmp.Or(a.status, "found"), a.block, a.mark, a.due)
+		VALUES ('%s', '%s', '%s', '%[4]s', '%[4]s', 0, %d, '', '', 0, '%s', '%s', '%s', 2, %d, 0, %d);`,
+		target, a.user, a.id, cmp.Or(a.key, a.id), active, cmp.Or(a.status, "found"), a.note, a.block, a.mark, a.due)
 }
 
 // oldEntry is a row of the table ledger. Its key is its account's ID, unless it has another.
@@ -109,6 +109,10 @@ var oddRows = map[string]struct {
 	"a leaver who gave up an account is not searched for again": {
 		accounts: []oldAccount{{user: "ann", status: "conflict", left: true}},
 		want:     []string{"search ann missing"},
+	},
+	"one who matched several accounts is still in conflict": {
+		accounts: []oldAccount{{user: "ann", status: "conflict", note: "several accounts match: a1; a2", left: true}},
+		want:     []string{"search ann ambiguous"},
 	},
 	"a block that may be an administrator's is not the bridge's": {
 		accounts: []oldAccount{{user: "ann", id: "a1", left: true, block: "maybe", due: 1}, {user: "bob", id: "a2", left: true, block: "ours"}},

@@ -56,7 +56,7 @@ func readSummary(c *db.Conn, t Target) Summary {
 	c.Each(db.Into(&state, &n), func() { s.HeldBy[ledger.Restraint(state)] = n },
 		"SELECT held_by, count(*) FROM entries WHERE target = ? AND "+inState(Held)+" GROUP BY held_by", t.Name)
 	s.WithheldRevocations = c.Number("SELECT count(*) FROM entries WHERE target = ? AND "+inState(ledger.Withheld)+" AND "+isRevocation, t.Name)
-	s.BlocksNotMade = c.Number("SELECT count(*) FROM holdings WHERE target = ? AND leaver = 1 AND mark > 0 AND due = 0", t.Name)
+	s.BlocksNotMade = c.Number("SELECT count(*) FROM holdings WHERE target = ? AND "+blockNotMade, t.Name)
 	pending := " FROM entries WHERE target = ? AND " + inState(Pending)
 	for _, retries := range []Queue{MassRetries, NormalRetries} {
 		s.Failing += c.Number("SELECT count(*) FROM entries WHERE target = ? AND "+retries.in()+" AND "+inStateUnindexed(Pending), t.Name)

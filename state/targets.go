@@ -112,9 +112,17 @@ func (s *Store) Target(ctx context.Context, name string) (t Target, err error) {
 	return t, err
 }
 
-// OtherTarget returns which of the given targets has a resource with r's kind and ID, or "".
+// OtherTarget returns which of the given targets has a resource with r's kind and ID, and may write to it. That may be "".
 func (l *Ledger) OtherTarget(r *Resource, among []string) (name string) {
-	l.conn.One(db.Into(&name), "SELECT target FROM resources WHERE target IN @ AND kind = ? AND id = ? AND server = ? ORDER BY target LIMIT 1",
+	l.conn.One(db.Into(&name), "SELECT target FROM resources r WHERE target IN @ AND kind = ? AND id = ? AND server = ? AND "+mayBeWritten+" ORDER BY target LIMIT 1",
 		db.List(among), r.Kind, r.ID, r.Server)
 	return name
+}
+
+// mayBeWritten leaves out a resource r that is only read, for what leavers keep there.
+var mayBeWritten = "(granted = 1 OR EXISTS (SELECT 1 FROM entries WHERE resource = r.number AND NOT " + inStateUnindexed(ledger.Overlooked) + "))"
+
+// IsOnlyRead reports whether r has had no grant, and has no entries but for what leavers keep there.
+func (l *Ledger) IsOnlyRead(r *Resource) bool {
+	return !l.conn.Exists("SELECT 1 FROM resources r WHERE number = ? AND "+mayBeWritten, r.Number)
 }

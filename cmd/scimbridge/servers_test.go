@@ -81,6 +81,8 @@ func (s *script) gitlab(args []string) {
 		level, err := strconv.Atoi(args[2])
 		s.Check(err)
 		s.code.SetMember(args[0], gitlabsim.Member{Username: args[1], Level: level, Expires: strings.Join(args[3:], "")})
+	case "remove": // PATH USER
+		s.code.RemoveMember(args[0], args[1])
 	case "members": // PATH
 		s.Stdout() // with no members, the last command's output must not stand
 		for _, m := range s.code.Members(args[0]) {

@@ -65,7 +65,7 @@ func readStatus(ctx context.Context, store *state.Store) (s display.Status, err 
 		return s, err
 	}
 	q := inspect.Troubled()
-	q.Limit = math.MaxInt32
+	q.OrOwed, q.Limit = true, math.MaxInt32
 	if s.Attention, err = inspector.Access(ctx, q); err != nil {
 		return s, err
 	}
@@ -79,7 +79,7 @@ func readStatus(ctx context.Context, store *state.Store) (s display.Status, err 
 	})
 	s.FailingAccounts = []inspect.Account{}
 	for _, t := range s.Targets {
-		accounts, err := inspector.FailingAccounts(ctx, t.Name)
+		accounts, err := inspector.AccountsInTrouble(ctx, t)
 		if err != nil {
 			return s, err
 		}

@@ -162,7 +162,7 @@ func TestResourcesAreFollowedThroughMoves(t *testing.T) {
 
 	f.Delete("acme/online")
 	_, err := f.list(project)
-	f.fails(err, connectors.NotFound, project)
+	f.fails(err, connectors.NotFound, "acme/online/shop")
 	if id := find(shop); id == "" || id == shop.ID {
 		t.Errorf("a project made again under the same path has the ID %q", id)
 	}

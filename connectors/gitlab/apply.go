@@ -19,7 +19,7 @@ func (c *connector) Apply(ctx context.Context, r connectors.Resource, changes []
 	}
 	results := make([]connectors.Result, len(changes))
 	for i, change := range changes {
-		if results[i], err = c.newEdit(r, change, own).apply(ctx); err != nil {
+		if results[i], err = c.newEdit(r, change, own).applyWithAncestors(ctx); err != nil {
 			return nil, fmt.Errorf("change %q in %s %q: %w", change.Account.Name, r.Kind, r.Name, err)
 		}
 	}
@@ -45,6 +45,17 @@ func (c *connector) newEdit(r connectors.Resource, change connectors.Change, cal
 }
 
 const botReason = "the account is a bot"
+
+// applyWithAncestors is apply, and names the groups that an inherited role may come from.
+func (e *edit) applyWithAncestors(ctx context.Context) (connectors.Result, error) {
+	result, err := e.apply(ctx)
+	if err != nil || result.Inherited == "" || result.Inherited == connectors.UnknownRole {
+		return result, err
+	}
+	present, err := e.withPresentPath(ctx, e.resource)
+	result.Ancestors = ancestors(present)
+	return result, err
+}
 
 func (e *edit) apply(ctx context.Context) (connectors.Result, error) {
 	var err error

@@ -157,7 +157,7 @@ func TestAGrantBelowAnInheritedRoleWaitsAndLeavesNothingHigher(t *testing.T) {
 			}
 			got := f.expect(team, f.change("alice", "", "developer"), waits("", ""))
 			f.equal("ancestors", got.Ancestors, []connectors.Resource{{Kind: "group", Name: top}})
-			f.spent(1, 1)
+			f.spent(2, 1) // one read learns where the group is today
 
 			f.put(project, "alice", sim.Owner)
 			for _, hint := range []string{"owner", "", "guest"} {

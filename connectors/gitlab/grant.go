@@ -35,6 +35,11 @@ func (e *edit) grant(ctx context.Context) (connectors.Result, error) {
 	if _, known := e.roles[e.Role]; !known {
 		return unchanged(connectors.Failed, e.From, fmt.Sprintf("there is no role %q; this target has %s", e.Role, strings.Join(e.roles.ranked(), ", "))), nil
 	}
+	if !e.Lowers {
+		if err := e.checkStillInReach(ctx, e.resource); err != nil {
+			return connectors.Result{}, err
+		}
+	}
 	if e.From != "" {
 		if result, err := e.update(ctx, e.From); !noSuchMember(err) {
 			return result, err
@@ -86,7 +91,7 @@ func (e *edit) write(ctx context.Context, before string, r request) (connectors.
 // conclude judges the membership that GitLab now has, and confirms what may be a lowering.
 func (e *edit) conclude(ctx context.Context, before string, m *member) (connectors.Result, error) {
 	result, err := e.judge(before, m)
-	if err != nil || e.raises(before) {
+	if err != nil || (e.raises(before) && !e.Lowers) {
 		return result, err
 	}
 	return e.confirmLowering(ctx, result)
@@ -144,9 +149,20 @@ func (e *edit) followRefusal(ctx context.Context, isMember bool, refusal error) 
 	case mayBeInherited(refusal):
 		return e.belowInherited(ctx, held, refusal)
 	case lacksSAML(refusal):
-		return unchanged(connectors.Waiting, held, "the group enforces SSO, so the person must first sign in through its SAML"), nil
+		return e.waitToGrant(ctx, held, "the group enforces SSO, so the person must first sign in through its SAML")
+	case e.Lowers:
+		return e.waitToGrant(ctx, held, e.explain(refusal))
 	}
 	return unchanged(connectors.Failed, held, e.explain(refusal)), nil
+}
+
+// waitToGrant is for a refused role. If it was to replace a higher one, that must be gone by every route all the same.
+func (e *edit) waitToGrant(ctx context.Context, held, reason string) (connectors.Result, error) {
+	result := unchanged(connectors.Waiting, held, reason)
+	if !e.Lowers {
+		return result, nil
+	}
+	return e.confirmLowering(ctx, result)
 }
 
 // belowInherited finds the inherited role that made GitLab refuse a level.
@@ -169,7 +185,7 @@ func (e *edit) belowInherited(ctx context.Context, held string, refusal error) (
 var inheritedRole = regexp.MustCompile(`greater than or equal to ([\w ]+) inherited membership`)
 
 func (e *edit) covered(result connectors.Result) connectors.Result {
-	result.Outcome, result.Ancestors = connectors.Waiting, ancestors(e.resource)
+	result.Outcome = connectors.Waiting
 	result.Reason = fmt.Sprintf("already %s through a parent group, and GitLab allows no lower role beneath it", result.Inherited)
 	return result
 }

@@ -59,6 +59,9 @@ func (c *connector) ListMembers(ctx context.Context, r connectors.Resource, emit
 	if err != nil {
 		return err
 	}
+	if err := c.checkStillInReach(ctx, r); err != nil {
+		return err
+	}
 	var members []connectors.Member
 	type listed struct{ index, level int }
 	seen := map[int64]listed{}

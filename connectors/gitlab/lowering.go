@@ -49,7 +49,7 @@ func (e *edit) confirmLowering(ctx context.Context, result connectors.Result) (c
 		}
 	}
 	result.Outcome = connectors.Waiting
-	result.Inherited, result.Ancestors = e.roles.of(left), ancestors(e.resource)
+	result.Inherited = e.roles.of(left)
 	result.Reason = stillReaches(result.Inherited)
 	if e.resource.Kind == kindProject {
 		result.Reason += ", unless GitLab is only slow to catch up"
@@ -67,7 +67,7 @@ func (e *edit) ruleOutHiddenRole(ctx context.Context, result connectors.Result, 
 		hidden = result.Reason + ". Also, " + hidden
 	}
 	result.Outcome, result.Reason = connectors.Waiting, hidden
-	result.Inherited, result.Ancestors = connectors.UnknownRole, nil
+	result.Inherited = connectors.UnknownRole
 	return result, nil
 }
 

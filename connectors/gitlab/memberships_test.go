@@ -115,3 +115,15 @@ func TestATopLevelGroupBoundsTheTarget(t *testing.T) {
 	f.must(err)
 	f.fails(f.c.Check(t.Context()), connectors.Unavailable, `top_level_group "acme" does not exist`)
 }
+
+func TestAProjectThatHasLeftTheTopLevelGroupIsOnlyRevokedIn(t *testing.T) {
+	f := setUp(t, asGroupOwner)
+	f.AddGroup("other")
+	f.put("other", "bridge", sim.Owner)
+	f.put(project, "alice", sim.Developer)
+	f.Move(project, "other/sold")
+	f.fails(f.try(f.change("bob", "", "owner")), connectors.NotFound, "outside top_level_group acme")
+	_, err := f.list(project)
+	f.fails(err, connectors.NotFound, "outside top_level_group acme")
+	f.expect(project, f.change("alice", "developer", ""), done("developer", ""))
+}

@@ -87,7 +87,7 @@ func (e *edit) judgeRemoval(ctx context.Context, before string, left *member) (c
 		// Without Inherited, a role that is meant in a parent group does not excuse it.
 		return connectors.Result{Outcome: connectors.Remains, Before: before, Reason: stillReaches(role) + ". Also, " + hidden}, nil
 	}
-	return connectors.Result{Outcome: connectors.Remains, Before: before, Inherited: role, Ancestors: ancestors(e.resource), Reason: stillReaches(role)}, nil
+	return connectors.Result{Outcome: connectors.Remains, Before: before, Inherited: role, Reason: stillReaches(role)}, nil
 }
 
 func stillReaches(role string) string {

@@ -115,9 +115,12 @@ func movedTo(err error) (id string, moved bool) {
 // apiPath returns the API path of a resource that has its ID.
 func apiPath(r connectors.Resource) string { return r.Kind + "s/" + r.ID }
 
-// identified returns r with its ID, finding it by name if it has none.
+// identified returns r with its ID, finding it by name if it has none. It has its present path if that was seen lately.
 func (c *connector) identified(ctx context.Context, r connectors.Resource) (connectors.Resource, error) {
 	if numericID.MatchString(r.ID) && isKind(r.Kind) {
+		if path, known := c.paths.get(apiPath(r)); known {
+			r.Name = path
+		}
 		return r, nil
 	}
 	return c.FindResource(ctx, connectors.Resource{Kind: r.Kind, Name: r.Name})
@@ -129,6 +132,15 @@ func (c *connector) notePath(r connectors.Resource) {
 		c.paths.forgetAll() // All that is in the group has moved with it.
 	}
 	c.paths.put(apiPath(r), r.Name)
+}
+
+// withPresentPath returns r, which has its ID, under the path that it has today. A rule may name it by an older one.
+func (c *connector) withPresentPath(ctx context.Context, r connectors.Resource) (connectors.Resource, error) {
+	if path, known := c.paths.get(apiPath(r)); known {
+		r.Name = path
+		return r, nil
+	}
+	return c.lookUp(ctx, r.Kind, r.ID)
 }
 
 // withKnownName fills in an empty name, if the resource was seen lately.

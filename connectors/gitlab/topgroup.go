@@ -71,3 +71,15 @@ func (c *connector) checkReach(ctx context.Context, r connectors.Resource) error
 	}
 	return connectors.Errorf(connectors.NotFound, "it is at %s, outside top_level_group %s", r.Name, top.Name)
 }
+
+// checkStillInReach is checkReach for a resource that is known by its ID, and may have been moved since.
+func (c *connector) checkStillInReach(ctx context.Context, r connectors.Resource) error {
+	if c.cfg.TopLevelGroup == "" {
+		return nil
+	}
+	r, err := c.withPresentPath(ctx, r)
+	if err != nil {
+		return err
+	}
+	return c.checkReach(ctx, r)
+}

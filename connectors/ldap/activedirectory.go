@@ -6,7 +6,6 @@ import (
 	"iter"
 	"slices"
 	"strconv"
-	"sync"
 
 	goldap "github.com/go-ldap/ldap/v3"
 
@@ -98,26 +97,29 @@ func (g *group) reportIndirect(removals []*edit) error {
 	if err != nil {
 		return err
 	}
-	showsBacklinks := sync.OnceValues(g.showsBacklinks)
-	return pipeline(len(removals), func(i int) error {
+	lacksMemberOf := make([]bool, len(removals))
+	err = pipeline(len(removals), func(i int) error {
 		e := removals[i]
 		user, err := g.s.mustRead(e.user.DN, "memberOf", "primaryGroupID", "objectSid", "objectClass")
 		if err != nil {
 			return err
 		}
-		if err := g.reportGroupsOf(e, user, nested); err != nil || e.result.Outcome != connectors.Done {
-			return err
-		}
-		// No memberOf is also how a hidden one looks, so other members have to vouch for it.
-		if len(user.GetEqualFoldAttributeValues("memberOf")) > 0 {
-			return nil
-		}
-		shown, err := showsBacklinks()
-		if err == nil && !shown {
-			e.doubt(memberOfHidden)
-		}
+		err = g.reportGroupsOf(e, user, nested)
+		lacksMemberOf[i] = e.result.Outcome == connectors.Done && len(user.GetEqualFoldAttributeValues("memberOf")) == 0
 		return err
 	})
+	if err != nil || !slices.Contains(lacksMemberOf, true) {
+		return err
+	}
+	// No memberOf is also how a hidden one looks, so other members have to vouch for it.
+	// That reads the member list, which must not be done beside other searches.
+	shown, err := g.showsBacklinks()
+	for i, e := range removals {
+		if lacksMemberOf[i] && !shown && err == nil {
+			e.doubt(memberOfHidden)
+		}
+	}
+	return err
 }
 
 // reportGroupsOf looks for a way into g from the groups that a user is in. It follows
@@ -127,7 +129,7 @@ func (g *group) reportGroupsOf(e *edit, user *goldap.Entry, nested []*goldap.Ent
 		e.remains("the account's memberOf still names the group")
 		return nil
 	}
-	listing, err := g.groupsListing(user.DN)
+	listing, err := g.groupsListing(g.s, user.DN)
 	if err != nil {
 		return err
 	}

@@ -47,6 +47,9 @@ func (c *connector) doubtDeletions(s *session, accounts []connectors.Account, us
 			return nil
 		}
 		doubt, err := c.doubtDeletion(s, a, places)
+		if goldap.IsErrorWithCode(err, goldap.LDAPResultReferral) {
+			doubt, err = err, nil // a read-only replica answers no probe, which is no trouble for the other accounts
+		}
 		if doubt != nil {
 			doubts[i] = fmt.Errorf("%s cannot be found, and may not have been deleted: %w", a.Name, doubt)
 		} else if err == nil && a.ID != "" {

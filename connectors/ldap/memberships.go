@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -16,7 +17,7 @@ import (
 // even of a deleted one, since whoever takes that name next would be in them.
 func (c *connector) ListMemberships(ctx context.Context, a connectors.Account) ([]connectors.Membership, error) {
 	return with(ctx, c.pool, func(s *session) ([]connectors.Membership, error) {
-		entries, err := c.groupsOf(s, a)
+		direct, nested, err := c.groupsOf(s, a)
 		if goldap.IsErrorAnyOf(err, goldap.LDAPResultSizeLimitExceeded, goldap.LDAPResultAdminLimitExceeded) {
 			err = fmt.Errorf("%w: %w", errors.ErrUnsupported, err)
 		}
@@ -24,7 +25,7 @@ func (c *connector) ListMemberships(ctx context.Context, a connectors.Account) (
 			return nil, fmt.Errorf("find the groups of %s: %w", a.Name, err)
 		}
 		var memberships []connectors.Membership
-		for _, entry := range entries {
+		for i, entry := range slices.Concat(direct, nested) {
 			g, err := c.newGroup(s, namesOf(entry)[0], entry)
 			if err != nil {
 				return nil, err
@@ -33,22 +34,32 @@ func (c *connector) ListMemberships(ctx context.Context, a connectors.Account) (
 				Resource:   connectors.Resource{Kind: groupKind, Name: g.name, ID: g.id},
 				Role:       connectors.PlainRole,
 				OutOfReach: !within(normalDN(g.dn), normalDN(c.cfg.Groups.Base)),
+				Indirect:   i >= len(direct),
 			})
 		}
 		return memberships, nil
 	})
 }
 
-// groupsOf returns the groups that list a, anywhere in the tree.
-func (c *connector) groupsOf(s *session, a connectors.Account) ([]*goldap.Entry, error) {
-	more := []string{c.cfg.Users.UIDAttribute}
+// groupsOf returns the groups that list a, anywhere in the tree, and those that it is in by nesting.
+func (c *connector) groupsOf(s *session, a connectors.Account) (direct, nested []*goldap.Entry, err error) {
+	more := []string{c.cfg.Users.UIDAttribute, "memberOf"}
 	if c.class.activeDirectory {
-		more = append(more, "memberOf", "primaryGroupID", "objectSid")
+		more = append(more, "primaryGroupID", "objectSid")
 	}
 	user, err := c.locateSurely(s, a, more...)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
+	if direct, err = c.directGroupsOf(s, a, user); err != nil || user == nil {
+		return direct, nil, err
+	}
+	nested, err = c.nestedGroupsOf(s, user, direct)
+	return direct, nested, err
+}
+
+// directGroupsOf takes a's entry, or nil if it has none.
+func (c *connector) directGroupsOf(s *session, a connectors.Account, user *goldap.Entry) ([]*goldap.Entry, error) {
 	listsIt, err := c.membershipFilter(s, a, user)
 	if err != nil || listsIt == "" {
 		return nil, err

@@ -19,7 +19,7 @@ func (g *group) reportNested(removals []*edit) error {
 		if err != nil || !isMemberOf(user, g.dn) {
 			return err
 		}
-		direct, err := g.groupsListing(user.DN)
+		direct, err := g.groupsListing(g.s, user.DN)
 		if err != nil {
 			return err
 		}
@@ -44,11 +44,17 @@ func (g *group) nameInnerGroups(e *edit, direct []string) error {
 
 // contains reports whether g is reached from any of some entries, by way of the groups that list them.
 func (g *group) contains(dns ...string) (bool, error) {
+	above, err := g.groupsAbove(g.s, dns)
+	return slices.ContainsFunc(above, func(dn string) bool { return normalDN(dn) == normalDN(g.dn) }), err
+}
+
+// groupsAbove returns the DNs of the groups that list any of some entries, of those that list these, and so on.
+func (c *connector) groupsAbove(s *session, dns []string) (above []string, err error) {
 	seen := map[string]bool{}
 	for len(dns) > 0 {
-		parents, err := g.groupsListing(dns...)
+		parents, err := c.groupsListing(s, dns...)
 		if err != nil {
-			return false, err
+			return nil, err
 		}
 		dns = nil
 		for _, parent := range parents {
@@ -57,26 +63,52 @@ func (g *group) contains(dns ...string) (bool, error) {
 				dns = append(dns, parent)
 			}
 		}
-		if seen[normalDN(g.dn)] {
-			return true, nil
+		above = append(above, dns...)
+	}
+	return above, nil
+}
+
+// nestedGroupsOf returns the groups that a user is in only by way of their direct ones.
+func (c *connector) nestedGroupsOf(s *session, user *goldap.Entry, direct []*goldap.Entry) (groups []*goldap.Entry, err error) {
+	var directDNs []string
+	isDirect := map[string]bool{}
+	for _, entry := range direct {
+		directDNs, isDirect[normalDN(entry.DN)] = append(directDNs, entry.DN), true
+	}
+	reached := user.GetEqualFoldAttributeValues("memberOf")
+	if c.class.activeDirectory { // its memberOf has the direct groups alone
+		if reached, err = c.groupsAbove(s, directDNs); err != nil {
+			return nil, err
 		}
 	}
-	return false, nil
+	for _, dn := range reached {
+		if isDirect[normalDN(dn)] || !c.isConcernedWith(dn) {
+			continue
+		}
+		entry, err := s.read(dn, c.ofClass(), c.groupAttributes()...)
+		if err != nil {
+			return nil, err
+		}
+		if entry != nil {
+			groups = append(groups, entry)
+		}
+	}
+	return groups, nil
 }
 
 // groupsListing returns the DNs of the groups that list any of some entries.
-func (g *group) groupsListing(dns ...string) ([]string, error) {
-	top, err := g.s.namingContext(g.cfg.Groups.Base)
+func (c *connector) groupsListing(s *session, dns ...string) ([]string, error) {
+	top, err := s.namingContext(c.cfg.Groups.Base)
 	if err != nil {
 		return nil, err
 	}
-	attribute := g.class.attribute
-	if g.class.byUID {
+	attribute := c.class.attribute
+	if c.class.byUID {
 		attribute = "member"
 	}
 	var groups []string
 	for chunk := range slices.Chunk(dns, maxTerms) {
-		entries, err := g.s.searchPages(top, anyOf(attribute, chunk), noAttributes)
+		entries, err := s.searchPages(top, anyOf(attribute, chunk), noAttributes)
 		if err != nil {
 			return nil, err
 		}

@@ -24,8 +24,13 @@ func (c *connector) OtherAccess(ctx context.Context, r connectors.Resource, chan
 		if err := c.findOwners(s, removals); err != nil {
 			return "", err
 		}
-		if listed, err := g.listsAny(removals[0].values); listed || err != nil {
-			return "the group lists the account under another name", err
+		for _, t := range g.twins() {
+			if err := t.findValues(removals[0], g.class); err != nil {
+				return "", err
+			}
+		}
+		if listed, err := g.listsAnywhere(removals[0]); listed || err != nil {
+			return "the group lists the account under another name, or in a second list of members", err
 		}
 		removals[0].done(false)
 		if err := g.reportHidden(removals); err != nil {

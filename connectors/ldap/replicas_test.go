@@ -2,6 +2,7 @@ package ldap_test
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -150,4 +151,16 @@ func TestAMemberWhomOnlyAnotherProviderListsRemains(t *testing.T) {
 	wantOutcome(t, results[0], connectors.Remains, b.URL+" still lists")
 	equal(t, results[1:], absent)
 	equal(t, []bool{c.unsteady()}, true)
+}
+
+func TestOnAConsumerADeletedAccountIsInDoubtAndTheOthersAreRead(t *testing.T) {
+	t.Parallel()
+	provider, consumer := slapd.NewProviderAndConsumer(t)
+	writer, _ := replicated(t, provider, consumer, "bob")
+	known := writer.accounts("alice", "bob")
+	must(t, provider.Delete(slapd.UserDN("alice")))
+	must(t, provider.AddMember("team", "carol"))
+	awaitMembers(t, consumer, "bob", "carol")
+	matches := open(t, config(consumer.URL)).read(known...)
+	equal(t, []bool{strings.Contains(matches[0].Problem, "read-only"), len(matches[1].Accounts) == 1}, true, true)
 }

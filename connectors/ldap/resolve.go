@@ -20,7 +20,7 @@ func (c *connector) FindResource(ctx context.Context, r connectors.Resource) (co
 // ResolveName says what r.Name means now, given that it last meant r.ID: a
 // stable ID, a DN, or nothing.
 //
-// The name stays with the known group while that group has it, or while no other
+// The name stays with the known group while that group has it below groups.base, or while no other
 // does, so a renamed group is never created again. same reports that id stands
 // for the resource that r.ID stood for. If exists is false, id is the DN at which
 // the first grant will create the group; with groups.create off, that is NotFound.
@@ -50,7 +50,7 @@ func (c *connector) groupMeant(s *session, r connectors.Resource) (*group, error
 	if err != nil {
 		return nil, err
 	}
-	if known != nil && known.hasItsName() {
+	if known != nil && known.hasItsName() && below(known.dn, c.cfg.Groups.Base) {
 		return known, nil
 	}
 	named, err := c.groupByName(s, r.Name)

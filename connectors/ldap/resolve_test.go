@@ -96,10 +96,11 @@ func TestANameStaysWithItsGroupUntilAnotherTakesIt(t *testing.T) {
 	equal(t, c.resolve(known), meaning{id: idOf(t, s, slapd.GroupDN("team")), exists: true})
 
 	move(t, s, slapd.GroupDN("crew"), "cn=TEAM", slapd.Suffix)
+	equal(t, c.resolve(known), meaning{id: idOf(t, s, slapd.GroupDN("team")), exists: true}) // it is outside groups.base
+	must(t, s.Delete(slapd.GroupDN("team")))
 	equal(t, c.resolve(known), unchanged)
 
 	must(t, s.Delete("cn=team,"+slapd.Suffix))
-	must(t, s.Delete(slapd.GroupDN("team")))
 	equal(t, c.resolve(known), meaning{id: slapd.GroupDN("team")})
 	cfg := config(s.URL)
 	cfg.Groups.Create = false

@@ -103,25 +103,33 @@ func (g *group) revokeFromTwins(removals []*edit) error {
 				e.doubt(fmt.Sprintf("the group may still have the account in %s, which the bind account must be able to read and write: %v", t.class.attribute, err))
 			}
 		}
+		// A uid does not tell where a hidden account is, and a list of DNs may.
+		if t.declared && g.class.byUID {
+			if err := t.reportHidden(removals); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
 }
 
-// revoke deletes only what is there, so that a list that is not in use needs no right to write.
-func (t twin) revoke(e *edit, configured class) error {
-	values, err := e.underEachKey(func(a connectors.Account) ([]string, error) {
+// findValues notes in a removal which values stand for its account in t.
+func (t twin) findValues(e *edit, configured class) (err error) {
+	e.twinValues[t.class], err = e.underEachKey(func(a connectors.Account) ([]string, error) {
 		return t.twinValues(t.s, connectors.Account{ID: a.ID, Name: configured.value(a)}, e.user)
 	})
-	if err != nil {
+	if err == nil && e.user != nil && len(t.memberValues(e.user)) == 0 {
+		return t.proveNoUID(e.user)
+	}
+	return err
+}
+
+// revoke deletes only what is there, so that a list that is not in use needs no right to write.
+func (t twin) revoke(e *edit, configured class) error {
+	if err := t.findValues(e, configured); err != nil {
 		return err
 	}
-	if e.user != nil && len(t.memberValues(e.user)) == 0 {
-		if err := t.proveNoUID(e.user); err != nil {
-			return err
-		}
-	}
-	e.twinValues[t.class] = values
-	for _, value := range values {
+	for _, value := range e.twinValues[t.class] {
 		held, err := t.lists(value)
 		if err != nil {
 			return err

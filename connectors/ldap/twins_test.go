@@ -1,6 +1,7 @@
 package ldap_test
 
 import (
+	"context"
 	"slices"
 	"testing"
 
@@ -88,4 +89,36 @@ func TestASecondListThatIsOutOfReachKeepsAChangeOpen(t *testing.T) {
 			wantMembers(t, s, "team", "bob", "carol")
 		})
 	}
+}
+
+func TestAHiddenAccountMayBeInTheSecondList(t *testing.T) {
+	s := directory(t, slapd.Options{RFC2307bis: true, Config: []string{
+		"access to dn.subtree=" + left + " by * none", "overlay refint", "refint_attributes member",
+	}})
+	addUnit(t, s, left)
+	addDoubleGroup(t, s)
+	cfg := config(s.URL)
+	cfg.Groups.Class = "posixGroup"
+	c := open(t, cfg)
+	alice := c.accounts("alice")
+	move(t, s, slapd.UserDN("alice"), "uid=ex", left)
+	awaitMembers(t, s, "bob", "ex")
+	wantOutcome(t, c.revoke(team, alice...)[0], connectors.Remains, "uid=ex,"+left)
+}
+
+func TestObservingSeesTheSecondList(t *testing.T) {
+	s := directory(t, slapd.Options{RFC2307bis: true})
+	addDoubleGroup(t, s)
+	c := open(t, config(s.URL))
+	reaches := func() bool {
+		reader := c.Connector.(interface {
+			OtherAccess(context.Context, connectors.Resource, connectors.Change) (string, error)
+		})
+		how, err := reader.OtherAccess(t.Context(), team, connectors.Change{Account: c.accounts("carol")[0]})
+		must(t, err)
+		return how != ""
+	}
+	before := reaches()
+	addValues(t, s.Admin(), slapd.GroupDN("team"), "memberUid", "carol")
+	equal(t, []bool{before, reaches()}, false, true)
 }

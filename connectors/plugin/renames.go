@@ -149,3 +149,25 @@ func (c *child) holderOf(ctx context.Context, listed connectors.Account) (string
 func only[T any](list []T, test func(T) bool) []T {
 	return slices.DeleteFunc(slices.Clone(list), func(item T) bool { return !test(item) })
 }
+
+// applyUnderBothKeys is for a plugin that cannot be asked for an account's present key. It repeats a removal under its OtherKey.
+func (c *child) applyUnderBothKeys(ctx context.Context, r connectors.Resource, changes []connectors.Change) ([]connectors.Result, error) {
+	results, err := c.apply(ctx, r, changes)
+	if err != nil {
+		return nil, err
+	}
+	for i, change := range changes {
+		wasRemoved := results[i].Outcome == connectors.Done || results[i].Outcome == connectors.NoAccount
+		if change.OtherKey == "" || !wasRemoved {
+			continue
+		}
+		change.Account.Key, change.Account.Name = change.OtherKey, change.OtherKey
+		again, err := c.apply(ctx, r, []connectors.Change{change})
+		if err != nil {
+			return nil, err
+		}
+		again[0].Before = cmp.Or(again[0].Before, results[i].Before)
+		results[i] = again[0]
+	}
+	return results, nil
+}

@@ -4,6 +4,7 @@ package plugin_test
 
 import (
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/scimbridge/scimbridge/connectors"
@@ -78,4 +79,19 @@ func TestARemovalFollowsItsAccountAndSparesANamesake(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAPluginThatCannotReadAccountsIsToldOfBothKeys(t *testing.T) {
+	t.Parallel()
+	plugin := byLogin(map[string]string{"1": "alicia"}, map[string]string{"alicia": "", "alice": "", "zoe": ""})
+	plugin["hello"] = strings.Replace(plugin["hello"].(string), `, "readsAccounts": True`, "", 1)
+	c := start(t, scripted(t, plugin), nil)
+	results, err := c.Apply(t.Context(), space, []connectors.Change{{Account: connectors.Account{ID: "1", Key: "alice", Name: "alice"}, OtherKey: "alicia"}})
+	sandbox.Require(t, err)
+	sandbox.Require(t, c.ListMembers(t.Context(), space, func(page []connectors.Member) error {
+		if results[0].Outcome != connectors.Done || len(page) != 1 {
+			t.Errorf("the result is %+v, and the members are %+v", results[0], page)
+		}
+		return nil
+	}))
 }

@@ -112,7 +112,7 @@ func (c *console) attention(r *http.Request) (v view, err error) {
 		}
 	}
 	for _, t := range data.Targets {
-		failing, err := c.inspector.FailingAccounts(r.Context(), t.Name)
+		failing, err := c.inspector.AccountsInTrouble(r.Context(), t)
 		if err != nil {
 			return v, err
 		}

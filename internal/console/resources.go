@@ -31,7 +31,7 @@ func (c *console) resources(r *http.Request) (view, error) {
 	found, err := c.store.Tallies(r.Context(), l.browse())
 	var rows []tally
 	for _, t := range cut(l, found) {
-		row := tally{t, t.Entries[state.Proposed] + t.Entries[ledger.Withheld], t.Entries[state.Unmanaged]}
+		row := tally{t, t.Entries[state.Proposed], t.Entries[state.Unmanaged]}
 		for _, s := range inspect.Troubled().States {
 			row.Differs += t.Entries[s]
 		}

@@ -69,6 +69,14 @@ rules: [{group: team, grant: {target: directory, group: team}}]
 	d.comesToRest(versionOf(t, s.Admin, dirsrv.Groups, "modifyTimestamp"))
 	d.logged("bob", "target", "target.grant", "target.revoke")
 
+	// A leaver may reach the group by nesting alone.
+	must(t, s.AddUser("outsider", dirsrv.People))
+	changeMember(t, s.Admin, ldap.AddAttribute, inner, person("outsider"))
+	d.deactivate(d.user("outsider"), "pending")
+	d.explain("outsider", "nested group cn=inner")
+	changeMember(t, s.Admin, ldap.DeleteAttribute, inner, person("outsider"))
+	d.reconcile(0)
+
 	t.Run("the manual's rights", func(t *testing.T) { manualsRightsAreEnoughOn389(t, s) })
 }
 

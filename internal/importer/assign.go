@@ -9,15 +9,21 @@ import (
 	"time"
 
 	"github.com/scimbridge/scimbridge/connectors"
+	"github.com/scimbridge/scimbridge/internal/ledger"
 	"github.com/scimbridge/scimbridge/mapping"
 )
 
-// assign plans an assignment for a member of r, or says why not.
-func (im *importer) assign(ctx context.Context, t *target, r connectors.Resource, m connectors.Member, member Member, bindings []binding) (Cause, string, error) {
+// assign plans an assignment for a member of r, or says why not. e is the member's entry, or nil.
+func (im *importer) assign(ctx context.Context, t *target, r connectors.Resource, m connectors.Member, e *ledger.Entry, member Member, bindings []binding) (Cause, string, error) {
 	p := im.people[member.UserID]
 	// One that is yet to begin or has ended counts too: an import must not outlast it.
+	// But where the role is known to be the person's own, only one that gives it counts.
+	isOwnRole := e != nil && (e.State == ledger.Unmanaged || (e.State == ledger.Held && e.HeldBy == ledger.ByExistingAccess))
+	givesTheRole := func(a mapping.Assignment) bool {
+		return a.From.After(im.store.Now()) || im.grants(t, mapping.Person{Active: true, Assignments: []mapping.Assignment{a}})[folded(r)].Role == m.Role
+	}
 	for _, a := range p.Assignments {
-		if t.reaches(binding{a.ScopeType, a.Scope, a.Role}, r) {
+		if t.reaches(binding{a.ScopeType, a.Scope, a.Role}, r) && (!isOwnRole || givesTheRole(a)) {
 			return Assigned, "the user has an assignment for it already", nil
 		}
 	}

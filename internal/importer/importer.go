@@ -163,7 +163,8 @@ func (im *importer) resource(ctx context.Context, t *target, r connectors.Resour
 	}
 	settings, atRisk := im.config.Targets[t.name], false
 	for _, m := range listed.members {
-		if e := listed.entries[m.Account.Key]; im.HeldOnly && (e == nil || e.HeldBy != ledger.ByExistingAccess) {
+		e := listed.entries[m.Account.Key]
+		if im.HeldOnly && (e == nil || e.HeldBy != ledger.ByExistingAccess) {
 			continue
 		}
 		member := Member{Resource: t.label(r), Account: m.Account.Name, Holds: m.Role}
@@ -176,7 +177,7 @@ func (im *importer) resource(ctx context.Context, t *target, r connectors.Resour
 		case protected:
 			cause, why = Unfit, "the account is protected"
 		case cause == "":
-			if cause, why, err = im.assign(ctx, t, r, m, member, bindings); err != nil {
+			if cause, why, err = im.assign(ctx, t, r, m, e, member, bindings); err != nil {
 				return err
 			}
 		}

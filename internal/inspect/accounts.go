@@ -47,12 +47,24 @@ func accountsOf(target, user string, p *ledger.Person) []Account {
 }
 
 // FailingAccounts returns the first accounts of a target that could not be searched for, blocked or unblocked.
-func (i *Inspector) FailingAccounts(ctx context.Context, target string) (all []Account, err error) {
+func (i *Inspector) FailingAccounts(ctx context.Context, target string) ([]Account, error) {
+	return i.troubledAccounts(ctx, target, false)
+}
+
+// AccountsInTrouble is FailingAccounts with the leavers' accounts that the bridge may not block. In observe mode those are all of them, and are left out.
+func (i *Inspector) AccountsInTrouble(ctx context.Context, t TargetStatus) ([]Account, error) {
+	return i.troubledAccounts(ctx, t.Name, !t.Observed && t.Condition != Removed)
+}
+
+func (i *Inspector) troubledAccounts(ctx context.Context, target string, withBlocksNotMade bool) (all []Account, err error) {
 	const most = 100
 	var users []string
 	l := i.store.Ledger(target)
 	err = l.Read(ctx, func() {
 		searches, blocks := l.Failures(most)
+		if withBlocksNotMade {
+			blocks = append(blocks, l.BlocksNotMade(most)...)
+		}
 		for _, s := range searches {
 			users = append(users, s.UserID)
 			all = append(all, Account{Target: target, Note: s.Note})

@@ -68,7 +68,7 @@ func (i *Inspector) Concerns(ctx context.Context, sweepInterval time.Duration) (
 		return nil, err
 	}
 	for _, t := range targets {
-		failing, err := i.FailingAccounts(ctx, t.Name)
+		failing, err := i.AccountsInTrouble(ctx, t)
 		if err != nil {
 			return nil, err
 		}

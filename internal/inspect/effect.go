@@ -194,15 +194,24 @@ func (i *Inspector) NewlyManaged(ctx context.Context, b ledger.Binding) (labels 
 	return labels, err
 }
 
-// givenIn returns what the rules give a person in some resources now, whatever has been planned.
+// givenIn returns what the rules give a person in some resources and in those above them now, whatever has been planned.
 func (v *view) givenIn(p *ledger.Person, resources map[*state.Resource]string) (given []*state.Entry) {
 	grants, _ := v.target.Grants(p)
 	for _, g := range grants {
-		if r := v.target.Catalog.LookupOrAdd(g.Resource); resources[r] != "" {
+		if r := v.target.Catalog.LookupOrAdd(g.Resource); resources[r] != "" || v.isAboveAny(r, resources) {
 			given = append(given, &state.Entry{Resource: r, UserID: p.ID, Want: g.Role, Why: strings.Join(g.Reasons, "; ")})
 		}
 	}
 	return given
+}
+
+func (v *view) isAboveAny(outer *state.Resource, resources map[*state.Resource]string) bool {
+	for inner := range resources {
+		if v.target.Contains(outer, inner) {
+			return true
+		}
+	}
+	return false
 }
 
 // rolesGivenBy returns a role that the assignments give in each resource that they reach.

@@ -45,6 +45,9 @@ type Membership struct {
 // Unmanaged is the Source of a role that no rule gave.
 const Unmanaged = "unmanaged"
 
+// earlierSource is the Source of a role that is being changed. The ledger has only that of the new role.
+const earlierSource = "earlier"
+
 // ErrCannotAnswer is for a report on a moment that the log does not cover.
 var ErrCannotAnswer = errors.New("the report cannot answer")
 
@@ -125,8 +128,12 @@ func sourceOf(e *state.Entry) (source, note string) {
 		return e.Why, "to be removed"
 	case e.Want == "":
 		return e.Why, "revoked, and still there"
-	case e.Want != e.Have:
+	case e.Want != e.Have && e.Owed():
+		return earlierSource, "revoked, and still there; the rules give " + e.Want
+	case e.Want != e.Have && (e.Repair || e.State == ledger.Withheld):
 		return Unmanaged, "the rules give " + e.Want
+	case e.Want != e.Have:
+		return earlierSource, "the rules give " + e.Want
 	}
 	return e.Why, ""
 }

@@ -20,7 +20,7 @@ const (
 )
 
 var (
-	causes         = map[string]string{actionDeactivate: "deactivated", actionDelete: "deleted", actionLock: "locked"}
+	causes         = map[string]string{actionCreate: "created inactive", actionDeactivate: "deactivated", actionDelete: "deleted", actionLock: "locked"}
 	leavingActions = []string{actionDeactivate, actionDelete, actionLock}
 	careerActions  = slices.Concat(leavingActions, ledger.MembershipActions,
 		[]string{actionCreate, actionReactivate, actionUnlock, ledger.ActionBlock, ledger.ActionLeaverConfirmed, ledger.ActionHandOver})
@@ -34,27 +34,30 @@ type career struct {
 
 	inactive, locked bool
 	// holds has the last event that showed a role, by the resource's label.
-	holds       map[string]int64
+	holds       map[string]state.Event
 	upgradedSeq int64
 }
 
 type departure struct {
-	// format1 is set if the log had no confirmations when it began.
-	format1  bool
-	returned time.Time
-	outcomes map[string]*outcome
+	// unconfirmable is set if the log has no confirmations for it: it began in format 1, or the user arrived inactive.
+	unconfirmable bool
+	arrival       bool
+	returned      time.Time
+	outcomes      map[string]*outcome
 }
 
 // outcome is what one target did about a departure.
 type outcome struct {
 	confirmed time.Time
 	removed   int
+	// keeps has the resources, by label, that the leaver was still in when the target confirmed. kept has those that they have left since.
+	keeps, kept []string
 	// handedOver is when their account passed to a new user, with its access.
 	handedOver time.Time
 }
 
 func newCareer(upgradedSeq int64) *career {
-	return &career{departures: map[int64]*departure{}, holds: map[string]int64{}, upgradedSeq: upgradedSeq}
+	return &career{departures: map[int64]*departure{}, holds: map[string]state.Event{}, upgradedSeq: upgradedSeq}
 }
 
 func (d *departure) in(target string) *outcome {
@@ -64,19 +67,33 @@ func (d *departure) in(target string) *outcome {
 	return d.outcomes[target]
 }
 
+// arrivesActive reads the event of a user's creation.
+func arrivesActive(e state.Event) (bool, error) {
+	var user struct{ Active bool }
+	if err := json.Unmarshal([]byte(e.After), &user); err != nil {
+		return false, damaged(e, err)
+	}
+	return user.Active, nil
+}
+
+func (c *career) begin(e state.Event) {
+	arrival := e.Action == actionCreate
+	c.current = &departure{unconfirmable: arrival || e.Seq <= c.upgradedSeq, arrival: arrival, outcomes: map[string]*outcome{}}
+	c.departures[e.Seq] = c.current
+}
+
 func (c *career) add(e state.Event) error {
 	switch e.Action {
 	case actionCreate:
-		var user struct{ Active bool }
-		if err := json.Unmarshal([]byte(e.After), &user); err != nil {
-			return damaged(e, err)
+		active, err := arrivesActive(e)
+		if c.inactive = !active; c.inactive {
+			c.begin(e)
 		}
-		c.inactive = !user.Active
+		return err
 	case actionDeactivate, actionDelete, actionLock:
-		// Someone who arrived inactive has no departure under way, and may still have accounts.
-		if c.current == nil {
-			c.current = &departure{format1: e.Seq <= c.upgradedSeq, outcomes: map[string]*outcome{}}
-			c.departures[e.Seq] = c.current
+		// The targets confirm such a request also for someone who arrived inactive.
+		if c.current == nil || c.current.arrival {
+			c.begin(e)
 		}
 		c.locked = c.locked || e.Action == actionLock
 		c.inactive = c.inactive || e.Action != actionLock
@@ -99,7 +116,7 @@ func (c *career) addFromTarget(e state.Event) error {
 		if err := json.Unmarshal([]byte(e.After), &after); err != nil {
 			return damaged(e, err)
 		}
-		if c.holds[e.Resource] = e.Seq; after.Role == "" {
+		if c.holds[e.Resource] = e; after.Role == "" {
 			delete(c.holds, e.Resource)
 			gone = e.Action != ledger.ActionUntrack && e.Action != ledger.ActionRename
 		}
@@ -115,18 +132,35 @@ func (c *career) addFromTarget(e state.Event) error {
 	switch {
 	case e.Action == ledger.ActionHandOver:
 		o.handedOver = e.Time
+	case c.current.unconfirmable:
+		if (gone || e.Action == ledger.ActionBlock) && !ledger.RepairsDrift(e.Action, e.Reason) {
+			o.confirmed = e.Time
+		}
 	case e.Action == ledger.ActionLeaverConfirmed && o.confirmed.IsZero():
-		o.confirmed = e.Time
-	case c.current.format1 && (gone || e.Action == ledger.ActionBlock) && !ledger.RepairsDrift(e.Action, e.Reason):
-		o.confirmed = e.Time
+		o.confirmed, o.keeps = e.Time, c.heldByHandIn(target)
+	case e.Action == ledger.ActionInitial && !o.confirmed.IsZero():
+		o.keeps = append(o.keeps, e.Resource) // it was there all along
+	case gone && slices.Contains(o.keeps, e.Resource):
+		o.confirmed, o.kept = e.Time, append(o.kept, e.Resource)
+		o.keeps = slices.DeleteFunc(o.keeps, func(label string) bool { return label == e.Resource })
 	}
 	return nil
 }
 
+// heldByHandIn returns the labels of a target's resources in which the user has a role that the bridge did not give.
+func (c *career) heldByHandIn(target string) (labels []string) {
+	for label, e := range c.holds {
+		if strings.HasPrefix(label, target+":") && strings.HasPrefix(e.Action, "observed.") {
+			labels = append(labels, label)
+		}
+	}
+	return labels
+}
+
 // forgottenIn returns the resources of a target that were handed back while the user had a role there.
 func (c *career) forgottenIn(target string, forgotten map[string]int64) (names []string) {
-	for label, seq := range c.holds {
-		if name, ok := strings.CutPrefix(label, target+":"); ok && forgotten[label] > seq {
+	for label, e := range c.holds {
+		if name, ok := strings.CutPrefix(label, target+":"); ok && forgotten[label] > e.Seq {
 			names = append(names, name)
 		}
 	}

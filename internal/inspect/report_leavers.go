@@ -20,7 +20,7 @@ type Leaver struct {
 	User   string    `json:"user"`
 	// Locked is set if the user is locked now.
 	Locked bool `json:"locked,omitempty"`
-	// Cause is deactivated, deleted or locked, and By is the client or the operator.
+	// Cause is deactivated, deleted, locked or created inactive, and By is the client or the operator.
 	Cause  string       `json:"cause"`
 	By     string       `json:"by"`
 	Target string       `json:"target"`
@@ -80,19 +80,32 @@ func (i *Inspector) ReportLeavers(ctx context.Context, since time.Time, out Outp
 		err = out.Begin(r.evidence)
 	}
 	var tally leaversTally
-	q := state.EventQuery{Actions: leavingActions, Since: since, Before: r.coverage.Newest.Seq + 1, Limit: leaversAtOnce}
+	q := state.EventQuery{Actions: append([]string{actionCreate}, leavingActions...), Since: since, Before: r.coverage.Newest.Seq + 1, Limit: leaversAtOnce}
 	for err == nil {
 		var words []state.Event
 		if words, err = i.store.Events(ctx, q); err != nil || len(words) == 0 {
 			break
 		}
 		q.After = words[len(words)-1].Seq
+		words = slices.DeleteFunc(words, beginsNoDeparture)
+		if len(words) == 0 {
+			continue
+		}
 		var rows []Leaver
 		if rows, err = r.rows(ctx, words, &tally); err == nil && len(rows) > 0 {
 			err = out.Rows(rows)
 		}
 	}
 	return tally.summary(), err
+}
+
+// beginsNoDeparture reports whether e is the creation of an active user. A damaged event is named when its career is read.
+func beginsNoDeparture(e state.Event) bool {
+	if e.Action != actionCreate {
+		return false
+	}
+	active, _ := arrivesActive(e)
+	return active
 }
 
 func (i *Inspector) newLeaversReport(ctx context.Context, since time.Time) (r leaversReport, err error) {
@@ -162,12 +175,18 @@ func (r *leaversReport) rows(ctx context.Context, words []state.Event, tally *le
 				Target: t.Name, Returned: d.returned.UTC(), Remaining: []string{},
 			}
 			row.confirm(d.in(t.Name), t)
-			if row.Returned.IsZero() {
+			if d == c.current && row.Returned.IsZero() {
 				row.review(today[t.Name][e.Person], t, r.views[t.Name], c.forgottenIn(t.Name, r.forgotten))
 			}
-			rows = append(rows, row)
+			// Many who arrive inactive have yet to start, and have nothing.
+			hadNothing := row.Removed == 0 && !row.Status.Open() && row.Status != LeaverKeeps
+			if !d.arrival || !hadNothing {
+				rows = append(rows, row)
+			}
 		}
-		tally.add(rows[first:])
+		if len(rows) > first {
+			tally.add(rows[first:])
+		}
 	}
 	return rows, cmp.Or(err1, err2)
 }
@@ -198,6 +217,9 @@ func (l *Leaver) confirm(o *outcome, t TargetEvidence) {
 	case !o.handedOver.IsZero():
 		l.Status, l.Confirmed, l.Returned = LeaverReturned, time.Time{}, o.handedOver.UTC()
 		l.Note = "created again while the brake held their deletion, so the account kept its access"
+	case len(o.keeps) > 0 && !l.Returned.IsZero():
+		l.Status, l.Confirmed = LeaverReturned, time.Time{}
+		l.Note = "kept " + placesIn(t.Name, o.keeps) + " until they came back"
 	case l.Confirmed.IsZero() && !l.Returned.IsZero():
 		l.Status = LeaverReturned
 	case l.Confirmed.IsZero():
@@ -206,7 +228,20 @@ func (l *Leaver) confirm(o *outcome, t TargetEvidence) {
 		l.Status, l.Note = LeaverConfirmed, "the target was added after they left"
 	default:
 		l.Status, l.Seconds = LeaverConfirmed, new(max(l.Confirmed.Sub(l.Left), 0).Seconds())
+		if len(o.kept) > 0 {
+			l.Note = "kept " + placesIn(t.Name, o.kept) + " until then, which the bridge did not manage"
+		}
 	}
+}
+
+// placesIn lists the labels of a target's resources, without the target.
+func placesIn(target string, labels []string) string {
+	var places []string
+	for _, label := range labels {
+		places = append(places, strings.TrimPrefix(label, target+":"))
+	}
+	slices.Sort(places)
+	return strings.Join(slices.Compact(places), ", ")
 }
 
 // review enters what the ledger says of someone who has not come back. p is nil if the target cannot plan yet.

@@ -205,7 +205,9 @@ func (t *Target) enterPartial(a Answer, changes *Changes) {
 func (t *Target) inheritanceIsMeant(a Answer) bool {
 	return slices.ContainsFunc(a.Related, func(other *Entry) bool {
 		enough := other.Want != "" && t.Rules.rank(other.Want) >= t.Rules.rank(a.Result.Inherited)
-		isAncestor := slices.ContainsFunc(a.Result.Ancestors, func(name connectors.Resource) bool { return t.Catalog.Lookup(name) == other.Resource })
+		isAncestor := slices.ContainsFunc(a.Result.Ancestors, func(name connectors.Resource) bool {
+			return t.Catalog.Lookup(name) == other.Resource || (other.Resource.Path != "" && nameKey(name) == nameKey(other.Resource.Location()))
+		})
 		return other.AccountID == a.Entry.AccountID && enough && isAncestor
 	})
 }

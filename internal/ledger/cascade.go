@@ -18,6 +18,11 @@ func isInside(inner, outer connectors.Resource) bool {
 
 func (t *Target) isParent(r *Resource) bool { return r.Kind == t.Rules.Description.ParentKind }
 
+// Contains reports whether inner lies inside outer, and so inherits its members.
+func (t *Target) Contains(outer, inner *Resource) bool {
+	return t.isParent(outer) && isInside(inner.Location(), outer.Location())
+}
+
 // leaversExtent returns the extent of a leaver's removal.
 func (t *Target) leaversExtent(e *Entry) Extent {
 	if e.State == Revoked && e.Extent != AllBelow && t.isParent(e.Resource) {

@@ -226,5 +226,8 @@ func (r *Rules) CouldName(c *Catalog, resource *Resource) bool {
 
 // NamesInFull reports whether a rule names r without a wildcard.
 func (r *Rules) NamesInFull(c *Catalog, resource *Resource) bool {
-	return slices.ContainsFunc(c.Names(resource), func(name connectors.Resource) bool { return r.named[nameKey(name)] })
+	return slices.ContainsFunc(c.Names(resource), r.HasFullName)
 }
+
+// HasFullName reports whether a rule has the name without a wildcard.
+func (r *Rules) HasFullName(name connectors.Resource) bool { return r.named[nameKey(name)] }

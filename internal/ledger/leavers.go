@@ -93,7 +93,7 @@ func (p *plan) enterMemberships(seen *Findings) {
 	for _, a := range p.existingAccounts() {
 		for _, m := range seen.Memberships[a.ID] {
 			r := p.resourceOf(m.Resource)
-			if r == nil {
+			if r == nil || (m.Indirect && !p.target.Managed(r)) {
 				continue
 			}
 			known := p.find(r, a)
@@ -106,7 +106,9 @@ func (p *plan) enterMemberships(seen *Findings) {
 			}
 			e := p.entryFor(r, a)
 			listed := connectors.Member{Account: a.Account, Role: m.Role, Expires: m.Expires}
-			p.target.See(e, Listing{Resource: r, Tick: seen.Tick, Member: func(string) connectors.Member { return listed }}, &p.sightings)
+			if !m.Indirect { // otherwise the removal finds no member, and the target says what remains
+				p.target.See(e, Listing{Resource: r, Tick: seen.Tick, Member: func(string) connectors.Member { return listed }}, &p.sightings)
+			}
 			p.expelAccount(e)
 		}
 	}

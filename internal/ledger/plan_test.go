@@ -5,6 +5,13 @@ import (
 	"time"
 )
 
+func TestAFootholdRanksAsNoRole(t *testing.T) {
+	target, web := newTarget(t, Settings{})
+	p := ann("web:guest")
+	p.Entries = []*Entry{listed(web, "a1", "minimal")}
+	expect(t, target.Plan([]*Person{p}), "drop web key a1; web a1 minimal>guest pending")
+}
+
 func TestPlan(t *testing.T) {
 	for name, c := range map[string]struct {
 		groups   []string

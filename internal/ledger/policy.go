@@ -167,13 +167,16 @@ func (g *Generation) For(target, description string) (*Rules, error) {
 func (r *Rules) IsWeaker(a, b string) bool { return r.rank(a) < r.rank(b) }
 
 // rank orders roles, from 0 for none. A role that the target does not describe may
-// be anything, so it counts as the strongest.
+// be anything, so it counts as the strongest. A foothold is known to give nothing.
 func (r *Rules) rank(role string) int {
 	if role == "" {
 		return 0
 	}
 	if i := slices.Index(r.Description.Roles, role); i >= 0 {
 		return i + 1
+	}
+	if role == r.Description.FootholdRole {
+		return 0
 	}
 	return len(r.Description.Roles) + 1
 }

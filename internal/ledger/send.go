@@ -56,7 +56,7 @@ func (t *Target) MaySendUnchecked(e *Entry, failure error) bool {
 // Change is what the target is told for e. formerKey is the account's, if that is to be removed too:
 // a resource may have it where no listing shows it, as in an LDAP group's second list of members.
 func (e *Entry) Change(formerKey string) connectors.Change {
-	change := connectors.Change{Account: e.account(), Role: e.Want, From: e.Have, Expires: e.WantUntil}
+	change := connectors.Change{Account: e.account(), Role: e.Want, From: e.Have, Expires: e.WantUntil, Lowers: e.Lowers()}
 	if e.Want != "" {
 		return change
 	}

@@ -202,11 +202,65 @@ func TestAnOperatorsRevocationReachesWhatTheBrakeHolds(t *testing.T) {
 		w.pass()
 		w.pending(w.leave(team, rest[0]))
 		receipt, err := w.commands.Write(w.Context(), state.Actor{Name: "admin", Kind: state.OperatorActor}, func(tx *state.Tx) error {
-			return tx.Delete(scim.RoleAssignment, id, state.View{}, func(string) error { return nil })
+			return tx.Delete(scim.RoleAssignment, id, state.View{}, anyVersion)
 		})
 		w.must(err)
 		equal(w, "confirmed", w.engine.Await(w.Context(), receipt), true)
 		equal(w, "in web", strings.Contains(w.app.String(), "web:"), false)
 		w.brakeHolds(0)
+	})
+}
+
+// asOtherClient makes a write in the name of a client that the brake does not hold, and reports whether it is done.
+func (w *world) asOtherClient(write func(*state.Tx) error) bool {
+	w.Helper()
+	receipt, err := w.commands.Write(w.Context(), state.Actor{Name: "hr", Kind: state.ClientActor}, write)
+	w.must(err)
+	return !receipt.Revokes() || w.engine.Await(w.Context(), receipt)
+}
+
+func anyVersion(string) error { return nil }
+
+func TestAnotherClientsWriteDoesNotReleaseAHeldDeactivation(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w, _, rest := engaged(t)
+		w.pending(w.setActive(rest[0], false))
+		equal(w, "done", w.asOtherClient(func(tx *state.Tx) error { return tx.Delete(scim.User, rest[0], state.View{}, anyVersion) }), false)
+		w.brakeHolds(1)
+		w.wroteNothing()
+	})
+}
+
+func TestRevokingAGroupsAssignmentIsPendingWhileTheBrakeHoldsItForAFormerMember(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w, _, rest := engaged(t)
+		team := w.group("team", rest[0])
+		id := w.assign(team, "web", "developer")
+		w.pass()
+		w.pending(w.leave(team, rest[0]))
+		w.pending(w.revoke(id))
+	})
+}
+
+func TestAHeldAssignmentEndsWhenItsShortenedWindowDoes(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w, _, rest := engaged(t)
+		id := w.assign(rest[0], "web", "developer")
+		w.pass()
+		w.pending(w.setActive(rest[0], false))
+		w.patch("/RoleAssignments/"+id, "replace", "validity.validTo", w.now().Add(10*time.Minute).UTC().Format(time.RFC3339))
+		w.jump(11 * time.Minute)
+		w.pass()
+		equal(w, "in web", strings.Contains(w.app.String(), "web:"), false)
+	})
+}
+
+func TestTheBrakeHoldsARenameThatAlsoEmptiesALargeGroup(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, braking)
+		group, _ := w.staff(120)
+		w.pending(w.send("PUT", "/Groups/"+group, resource("Group", object{"displayName": "old", "members": values()})).sync)
+		w.brakeHolds(120)
+		w.wroteNothing()
 	})
 }

@@ -144,7 +144,7 @@ func TestGitLabBlockByHandAfterARefusedOneIsNotLifted(t *testing.T) {
 		g := startGitLab(t)
 		g.setup.reconcile = "interval: 10000h, revoke_wait: 200ms"
 		g.restartWith("accounts: {block: true}")
-		g.sim.Inject(gitlabsim.Fault{Method: http.MethodPost, Path: "/block", Status: http.StatusInternalServerError, Times: 1000})
+		g.sim.Inject(gitlabsim.Fault{Method: http.MethodPost, Path: "/block", Status: http.StatusInternalServerError, Times: gitlabsim.Always})
 		g.pending(g.setActive(g.alice, false))
 		g.stop()
 		g.pass()
@@ -157,6 +157,73 @@ func TestGitLabBlockByHandAfterARefusedOneIsNotLifted(t *testing.T) {
 		alice, _ := g.sim.User("alice")
 		equal(g.world, "her state", alice.State, "blocked")
 		equal(g.world, "blocks logged as the bridge's", len(g.events("target.block")), 0)
+	})
+}
+
+func TestGitLabInheritanceGoesByWhereAProjectIsNow(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		g := startGitLab(t, `{group: corp, grant: {target: app, group: corp, role: developer}}`)
+		g.sim.AddGroup("corp")
+		g.group("acme-developer", g.alice)
+		g.group("corp", g.bob)
+		alices, bobs := g.assign(g.alice, "acme/web", "maintainer"), g.assign(g.bob, "acme/web", "maintainer")
+		g.pass()
+		g.sim.Move("acme/web", "corp/web")
+		g.sim.SetMember("corp", gitlabsim.Member{Username: "alice", Level: gitlabsim.Developer})
+		g.pending(g.revoke(alices))
+		g.done(g.revoke(bobs))
+	})
+}
+
+func TestGitLabInheritanceIsMeantAlsoAfterTheGroupIsRenamed(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		g := startGitLab(t)
+		g.group("acme-developer", g.alice)
+		id := g.assign(g.alice, "acme/web", "maintainer")
+		g.pass()
+		g.sim.Move("acme", "corp")
+		g.pass()
+		g.done(g.revoke(id))
+	})
+}
+
+func TestGitLabLoweringWithoutAMembershipGoesByTheAccessThatIsLeft(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		g := startGitLab(t)
+		g.sim.CreateGroupAs("partners", "alice")
+		g.sim.Share("acme/web", "partners", gitlabsim.Maintainer)
+		g.pending(g.send(http.MethodPost, "/RoleAssignments", assignment(g.alice, "acme/web", "guest", object{"priority": 10})).sync)
+
+		g.sim.Restrict("acme", gitlabsim.Restrictions{MembershipLock: true})
+		g.assign(g.bob, "acme/web", "guest")
+		id := g.assign(g.bob, "acme/web", "developer")
+		g.pass()
+		g.setup.reconcile = "interval: 10000h, revoke_wait: 10s"
+		g.restart(g.setup)
+		g.done(g.revoke(id))
+	})
+}
+
+func TestGitLabTargetThatOnlyWatchesAParentGroupDoesNotShareIt(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		g := startGitLab(t)
+		next := g.setup
+		next.target += ", groups: " + next.target
+		next.rules = []string{assignmentRule, `{group: staff, grant: {target: groups, group: acme, role: guest}}`}
+		next.reconcile = "interval: 10000h, revoke_wait: 1s"
+		g.restart(next)
+		g.assign(g.bob, "acme/web", "guest")
+		g.group("staff", g.alice, g.bob)
+		g.pass()
+		g.sim.Inject(gitlabsim.Fault{Method: http.MethodDelete, Status: http.StatusInternalServerError, Times: gitlabsim.Always})
+		g.pending(g.setActive(g.alice, false))
+		g.until("what she keeps", func() bool { return g.status().Overlooked == 1 })
+		g.sim.ClearFaults()
+		g.passWith(next, reconcile.Pass{})
+		for _, target := range g.passWith(next, reconcile.Pass{}).Targets {
+			equal(g.world, "errors of "+target.Name, strings.Join(target.Errors, "; "), "")
+		}
+		equal(g.world, "kept", g.status().Overlooked, 0)
 	})
 }
 
@@ -354,7 +421,7 @@ func TestGitLabRemovalFromAProjectThatLostItsNameIsNotDoneWhileItIsHidden(t *tes
 		g.pass()
 		g.setup.reconcile = shortWait
 		g.restart(g.setup)
-		g.sim.Inject(gitlabsim.Fault{Path: "projects", Times: 1000, Status: http.StatusNotFound, Body: `{"message":"404 Project Not Found"}`})
+		g.sim.Inject(gitlabsim.Fault{Path: "projects", Times: gitlabsim.Always, Status: http.StatusNotFound, Body: `{"message":"404 Project Not Found"}`})
 		g.pending(g.revoke(id))
 		g.sim.ClearFaults()
 		g.pass()

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/scimbridge/scimbridge/connectors"
 	"github.com/scimbridge/scimbridge/internal/ledger"
@@ -117,7 +118,7 @@ func (s *sweep) list(ctx context.Context, r watched, exists bool) error {
 	}
 	members, err := patiently(ctx, func() (*memberList, error) { return w.driver.listMembers(ctx, r.resource.Resource) })
 	if err == nil && exists {
-		err = w.checkUnshared(ctx, &r.resource)
+		err = w.checkUnshared(ctx, at.rules, r)
 	}
 	if err != nil {
 		return err
@@ -126,7 +127,7 @@ func (s *sweep) list(ctx context.Context, r watched, exists bool) error {
 }
 
 // checkUnshared fails if another target reaches r too. If both repaired it, each would undo the other's work.
-func (w *worker) checkUnshared(ctx context.Context, r *ledger.Resource) error {
+func (w *worker) checkUnshared(ctx context.Context, rules *ledger.Rules, r watched) error {
 	var peers []string
 	for name, t := range w.engine.config.Targets {
 		if name != w.name && SharesIDs(t, w.engine.config.Targets[w.name]) {
@@ -138,7 +139,12 @@ func (w *worker) checkUnshared(ctx context.Context, r *ledger.Resource) error {
 	}
 	var other string
 	l := w.store.Ledger(w.name)
-	if err := l.Read(ctx, func() { other = l.OtherTarget(r, peers) }); err != nil || other == "" {
+	err := l.Read(ctx, func() {
+		if slices.ContainsFunc(r.names, rules.HasFullName) || !l.IsOnlyRead(&r.resource) {
+			other = l.OtherTarget(&r.resource, peers)
+		}
+	})
+	if err != nil || other == "" {
 		return err
 	}
 	return fmt.Errorf("target %s reaches it too, so neither repairs it; leave it to one target's rules, and forget it in the other", other)

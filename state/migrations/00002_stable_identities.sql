@@ -85,11 +85,11 @@ CREATE TABLE searches (
 CREATE INDEX searches_name ON searches (name_key, target);
 CREATE INDEX searches_due ON searches (target, lane, due) WHERE due > 0;
 
--- A leaver in conflict had merely given up an account. Searching for them again could
--- find somebody else's, so their search counts as ended.
+-- A leaver in conflict had merely given up an account, unless several matched. Searching
+-- for them again could find somebody else's, so their search counts as ended.
 INSERT INTO searches (user_id, target, status, reason, note, active, identity, matched_on, name_key, lane, mark, due, attempts)
 SELECT user_id, target,
-    CASE WHEN active = 0 AND status = 'conflict' THEN 'missing' ELSE status END,
+    CASE WHEN active = 1 OR status <> 'conflict' THEN status WHEN note LIKE 'several accounts match%' THEN 'ambiguous' ELSE 'missing' END,
     CASE WHEN active = 1 AND member <> '' AND status IN ('search', 'conflict') THEN 'renamed' ELSE '' END,
     CASE WHEN status = 'found' THEN '' ELSE note END,
     active, identity, matched_on, '', lane,
