@@ -66,13 +66,16 @@ func (c change) givenRoles() map[string]bool {
 	return given
 }
 
-// applySingleRole is apply for a client whose users have one role at a time.
-func (e *editor) applySingleRole(c change) error {
+// aimAtSingleRole is for a remove of the primary role. Entra ID calls the one role so, also if it did not when it added it.
+func (e *editor) aimAtSingleRole(c change) {
 	roles := asList(e.resource["roles"])
 	if len(roles) == 1 && !isPrimary(roles[0]) && c.removesPrimaryRole() && !e.gaveRole {
-		// Entra ID calls the one role primary, also if it did not say so when it added it.
 		roles[0].(map[string]any)["primary"] = true
 	}
+}
+
+// applySingleRole is apply for a client whose users have one role at a time.
+func (e *editor) applySingleRole(c change) error {
 	if err := e.apply(c); err != nil {
 		return err
 	}

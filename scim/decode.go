@@ -269,7 +269,8 @@ func (d *decoder) dropFaulty(a *Attribute, fault error) {
 	d.unreadable = cmp.Or(d.unreadable, fault)
 }
 
-// passesOver is dropFaulty for the whole value of t. It reports false if there is no fault, or the value cannot be done without.
+// passesOver drops a faulty value of a user, and reports true. The request is then refused
+// unless it deactivates the user. active and userName are never dropped.
 func (d *decoder) passesOver(t target, fault error) bool {
 	a := t.attr
 	if fault == nil || d.t.Kind != User || a == d.t.root || a.path == "active" || a.path == "userName" {

@@ -274,6 +274,9 @@ func (p *Patch) Apply(current Resource) (Resource, error) {
 	}
 	for _, c := range p.changes {
 		before := next[c.attr.Name]
+		if p.SingleRole {
+			e.aimAtSingleRole(c)
+		}
 		if err := c.checkRemovedClaims(next); err != nil && !p.deactivates() {
 			return nil, err
 		}

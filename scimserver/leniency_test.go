@@ -319,6 +319,7 @@ func TestWithSingleRoleAnAddedRoleReplacesTheOthers(t *testing.T) {
 			{"entra", `["Admin"]`, `{"op":"Replace","path":"roles[primary eq \"True\"].value","value":"User"}`, "User"},
 			{"entra", `["Admin"]`, `{"op":"Remove","path":"roles[primary eq \"True\"].value"}`, ""},
 			{"entra", `["Admin"]`, `{"op":"add","path":"roles","value":["Owner"]},` + demote, "User"},
+			{"entra", `["Admin"]`, `{"op":"Remove","path":"roles[primary eq \"True\"].value","value":"Admin"}`, ""},
 			{"entra", `["Admin"]`, demote + `,{"op":"Remove","path":"roles[primary eq \"True\"].value"}`, "User"},
 			{"entra", `["Admin"]`, `{"op":"add","path":"roles","value":["A","B"]}`, "A B"},
 			{"entra", `["Admin"]`, `{"op":"add","path":"roles","value":[{"primary":true}]}`, "Admin"},

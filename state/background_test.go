@@ -135,7 +135,7 @@ func TestMarksAreKeptUntilEveryTargetHasReadThem(t *testing.T) {
 		f.check(f.Publish(t.Context(), "hash", "{}", names))
 		f.delete(scim.User, f.create(scim.User, user("alice")))
 		for i, name := range names {
-			target, err := f.Target(t.Context(), name)
+			target, err := f.ReadTarget(t.Context(), name)
 			f.check(err)
 			f.check(f.Step(t.Context(), &target, func(s state.Step) { s.SetCursor(state.Urgent, 1000) }))
 			_, err = f.Tidy(t.Context(), 0)

@@ -90,7 +90,7 @@ func TestVaultUpdatesTakeTurns(t *testing.T) {
 func TestAStepFromAnOvertakenWriterIsRefused(t *testing.T) {
 	onBoth(t, func(t *testing.T, f fixture) {
 		f.check(f.Publish(t.Context(), "hash", "{}", []string{"code"}))
-		fresh, err := f.Target(t.Context(), "code")
+		fresh, err := f.ReadTarget(t.Context(), "code")
 		f.check(err)
 		stale := fresh
 		f.check(f.Step(t.Context(), &fresh, func(state.Step) {}))
@@ -132,7 +132,7 @@ func TestTidyingKeepsWhatARevocationInTheSameCommitNeeds(t *testing.T) {
 
 			l := f.Ledger("code")
 			f.check(l.Read(t.Context(), func() { _, read = l.Requests(state.Urgent, read, 10) }))
-			target, err := f.Target(t.Context(), "code")
+			target, err := f.ReadTarget(t.Context(), "code")
 			f.check(err)
 			f.check(f.Step(t.Context(), &target, func(s state.Step) { s.SetCursor(state.Urgent, read) }))
 		}

@@ -1,6 +1,8 @@
 package state
 
 import (
+	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -283,3 +285,44 @@ func (s Step) Release(states ...EntryState) (released int64) {
 func (l *Ledger) EntriesIn(r *Resource, members []string) []*Entry {
 	return l.selectEntries("resource = ? AND member IN @", r.Number, db.List(members))
 }
+
+// Put saves entries, each in the place of any with the same resource and Member.
+//
+// Deprecated: use Save.
+func (s Step) Put(entries ...*Entry) {
+	s.Delete(entries...)
+	s.putEntries(entries...)
+}
+
+// Delete removes entries from the ledger, by their resource and Member.
+//
+// Deprecated: use Save.
+func (s Step) Delete(entries ...*Entry) {
+	s.deleteEntries(entries...)
+	for _, e := range entries {
+		if e.Member != "" {
+			s.tx.conn.Exec("DELETE FROM entries WHERE resource = ? AND member = ?", e.Resource.Number, e.Member)
+		}
+	}
+}
+
+// Target is ReadTarget, and also fills in AccountsDue.
+//
+// Deprecated: use ReadTarget and SearchesDue.
+func (s *Store) Target(ctx context.Context, name string) (t Target, err error) {
+	err = s.db.Engine.Read(ctx, func(c *db.Conn) {
+		t = readTarget(c, name, s.Now())
+		t.AccountsDue = t.BlocksDue
+		for q := range queues {
+			var due time.Time
+			c.One(db.Into(db.Instant(&due)), "SELECT min(due) FROM searches WHERE target = ? AND due > 0 AND "+releasedQueue+" = ?", name, int64(q))
+			if !due.IsZero() && (t.AccountsDue[q].IsZero() || due.Before(t.AccountsDue[q])) {
+				t.AccountsDue[q] = due
+			}
+		}
+	})
+	return t, err
+}
+
+// releasedQueue is the Queue of a search, for a caller that knows no Idle lane.
+var releasedQueue = fmt.Sprintf("CASE WHEN lane = %d THEN CASE WHEN attempts > 0 THEN %d ELSE %d END ELSE %s END", ledger.Idle, NormalRetries, Normal, queueOfRow)

@@ -38,6 +38,9 @@ func TestReleasedAccountMethodsStillWork(t *testing.T) {
 				t.Errorf("due %+v, retries %+v, failing %+v", due, retries, failing)
 			}
 		})
+		if target, err := f.Target(t.Context(), "app"); err != nil || target.AccountsDue[state.Normal].IsZero() {
+			t.Errorf("%v; the accounts are due at %v", err, target.AccountsDue)
+		}
 	})
 }
 
@@ -63,5 +66,27 @@ func TestReleasedResourceMethodsStillWork(t *testing.T) {
 				t.Errorf("%d members: %s, %+v", n, members, doubted)
 			}
 		})
+	})
+}
+
+//nolint:staticcheck // These names are deprecated, and must keep working.
+func TestReleasedEntryMethodsStillGoByTheMember(t *testing.T) {
+	onBoth(t, func(t *testing.T, f fixture) {
+		web := newProject("web")
+		count := func(want int) {
+			t.Helper()
+			f.read(func(l *state.Ledger) {
+				if got := l.Glance(web, "", 10, func(*state.Entry) {}); got != want {
+					t.Errorf("%d entries, want %d", got, want)
+				}
+			})
+		}
+		f.step(func(s state.Step) { s.Put(&state.Entry{Resource: web, Member: "ann", State: state.Granted}) })
+		f.step(func(s state.Step) {
+			s.Put(&state.Entry{Resource: web, Member: "ann", AccountID: "1", State: state.Granted})
+		})
+		count(1)
+		f.step(func(s state.Step) { s.Delete(&state.Entry{Resource: web, Member: "ann"}) })
+		count(0)
 	})
 }

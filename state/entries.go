@@ -124,6 +124,11 @@ func (l *Ledger) HasMembers(r *Resource) bool {
 	return l.conn.Exists("SELECT 1 FROM entries WHERE resource = ? AND have <> ''", r.Number)
 }
 
+// HasProtectedRemains reports whether r has a revocation that is not sent, since the member is protected.
+func (l *Ledger) HasProtectedRemains(r *Resource) bool {
+	return l.conn.Exists("SELECT 1 FROM entries WHERE resource = ? AND protection <> '' AND "+inStateUnindexed(Remains), r.Number)
+}
+
 // UsersIn returns the users who have an entry in r.
 func (l *Ledger) UsersIn(r *Resource) []string {
 	return l.conn.Texts("SELECT DISTINCT user_id FROM entries WHERE resource = ? AND user_id <> ''", r.Number)
@@ -133,8 +138,8 @@ const storedEntryColumns = "resource, subject, target, " + entryColumns
 
 var upsertEntry = upsert(storedEntryColumns, 2)
 
-// Put saves entries. Of two for one resource and subject, the later wins.
-func (s Step) Put(entries ...*Entry) {
+// putEntries saves entries. Of two for one resource and subject, the later wins.
+func (s Step) putEntries(entries ...*Entry) {
 	type place struct {
 		resource *Resource
 		subject  ledger.Subject
@@ -159,8 +164,7 @@ func (s Step) Put(entries ...*Entry) {
 	s.tx.conn.Insert("entries", storedEntryColumns, upsertEntry, values)
 }
 
-// Delete removes entries from the ledger.
-func (s Step) Delete(entries ...*Entry) {
+func (s Step) deleteEntries(entries ...*Entry) {
 	for _, e := range entries {
 		s.tx.conn.Exec("DELETE FROM entries WHERE resource = ? AND subject = ?", e.Resource.Number, string(e.Subject()))
 	}

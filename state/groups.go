@@ -14,6 +14,8 @@ type group struct {
 	roster, count int64
 	renames       int64
 	changes       int64 // versions not yet written
+	// formerName is set during a write that renames the group. Those who leave by it never had the new name.
+	formerName string
 }
 
 // group returns nil if there is no such group.
@@ -86,13 +88,14 @@ func (tx *Tx) updateGroup(id string, r scim.Resource, edits []scim.MemberEdit, v
 		tx.record(Event{Action: "group.update", Resource: id, Before: before, After: doc})
 		if name != g.name {
 			tx.markSubject(id, true, tx.withdraw(ledger.OfRenamingGroup(g.name)))
-			g.name = name
+			g.formerName, g.name = g.name, name
 			g.renames++
 			tx.head.shape++
 			tx.noteNewDisplay(scim.Group, id)
 		}
 	}
 	tx.editMembers(g, edits, plan, v)
+	g.formerName = ""
 	return nil
 }
 

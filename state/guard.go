@@ -1,8 +1,6 @@
 package state
 
 import (
-	"time"
-
 	"github.com/scimbridge/scimbridge/internal/ledger"
 	"github.com/scimbridge/scimbridge/state/internal/db"
 )
@@ -12,16 +10,19 @@ func heldBy(restraints ...ledger.Restraint) string { return "held_by IN " + sqlL
 
 // Census counts the target's entries.
 func (l *Ledger) Census() (c Census) {
-	var began time.Time
-	var oldestRules int64
-	l.conn.One(db.Into(&c.Removals, db.Instant(&began), &oldestRules),
-		"SELECT count(*), min(since), COALESCE(min(NULLIF(generation, 0)), 0) FROM entries WHERE target = ? AND "+inState(Proposed, Held)+" AND "+heldBy(ledger.ByGuard), l.target)
-	newest := selectGeneration(l.conn, "ORDER BY number DESC")
-	causedByNewRules := oldestRules != 0 && oldestRules != newest.Number
-	began = ledger.ChangeBegan(began, newest.Published, causedByNewRules)
+	var change ledger.Onset
+	var oldestRules, untouched int64
+	l.conn.One(db.Into(&c.Removals, db.Instant(&change.FirstProposal), &oldestRules, &untouched),
+		"SELECT count(*), min(since), COALESCE(min(NULLIF(generation, 0)), 0), count(CASE WHEN prior_kind = ? THEN 1 END) FROM entries WHERE target = ? AND "+
+			inState(Proposed, Held)+" AND "+heldBy(ledger.ByGuard), string(ledger.Untouched), l.target)
+	l.conn.One(db.Into(&c.Passed, db.Instant(&change.FirstPass)),
+		"SELECT CAST(COALESCE(sum(removals), 0) AS BIGINT), min(at) FROM guard_passes WHERE target = ? AND at > ?", l.target, l.store.Now().Add(-ledger.GuardWindow))
+	// New rules either undo what earlier ones gave, or lower a role that the bridge has never touched.
+	if newest := selectGeneration(l.conn, "ORDER BY number DESC"); untouched > 0 || (oldestRules != 0 && oldestRules != newest.Number) {
+		change.NewRules = newest.Published
+	}
 	c.Members = l.conn.Number("SELECT count(*) FROM entries WHERE resource IN (SELECT number FROM resources WHERE target = ?) AND have <> '' AND "+
-		"(state IN "+sqlList([]EntryState{Proposed, Held})+" OR (user_id <> '' AND since < ?))", l.target, began)
-	c.Passed = l.conn.Number("SELECT CAST(COALESCE(sum(removals), 0) AS BIGINT) FROM guard_passes WHERE target = ? AND at > ?", l.target, l.store.Now().Add(-ledger.GuardWindow))
+		"(state IN "+sqlList([]EntryState{Proposed, Held})+" OR (user_id <> '' AND since < ?))", l.target, change.Began())
 	c.Users = readHead(l.conn).users
 	return c
 }

@@ -46,7 +46,14 @@ func (tx *Tx) revokeAssignments(subjectID string) {
 
 func (tx *Tx) deleteAssignment(id string) {
 	for _, a := range selectAssignments(tx.conn, "id = ?", id) {
-		tx.markSubject(a.subjectID, a.isGroup, tx.endOfAssignment(a))
+		end := tx.endOfAssignment(a)
+		tx.markSubject(a.subjectID, a.isGroup, end)
+		if a.isGroup && a.standing == revoked {
+			// Those whom its revocation was about may have left the group since, or the group may be gone.
+			for _, user := range tx.usersStillOwing() {
+				tx.markUser(user, end)
+			}
+		}
 		tx.unbrakeAssignment(a)
 		if a.standing != revoked {
 			tx.revoke(a)

@@ -99,7 +99,7 @@ func (s Step) letThrough(from EntryState, by ledger.Restraint) (n int64) {
 		for _, e := range page {
 			e.LetThrough(s.t.Generation, s.tx.now)
 		}
-		s.Put(page...)
+		s.putEntries(page...)
 		n += int64(len(page))
 	}
 }

@@ -13,7 +13,7 @@ import (
 // step runs one step on the target app, which it publishes first if need be.
 func (f fixture) step(fn func(state.Step)) {
 	f.t.Helper()
-	target, err := f.Target(f.t.Context(), "app")
+	target, err := f.ReadTarget(f.t.Context(), "app")
 	f.check(err)
 	if !target.Configured {
 		f.check(f.Publish(f.t.Context(), "hash", "{}", []string{"app"}))
@@ -63,7 +63,7 @@ func TestStatementsThatMoveManyEntriesFollowTheTable(t *testing.T) {
 					if slices.Contains(ledger.Unconfirmed, from) {
 						e.Due = f.Now()
 					}
-					s.Put(e)
+					s.Save(&ledger.Changes{Put: []*ledger.Entry{e}})
 				}
 				c.run(s)
 			})

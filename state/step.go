@@ -47,8 +47,8 @@ func (s Step) Save(c *ledger.Changes) {
 	for _, r := range c.Restored {
 		s.restore(r)
 	}
-	s.Delete(c.Drop...)
-	s.Put(c.Put...)
+	s.deleteEntries(c.Drop...)
+	s.putEntries(c.Put...)
 	s.putProgress(c.Updated)
 	s.putIntents(c.Intents)
 	for _, a := range c.Inherited {

@@ -39,8 +39,10 @@ type Target struct {
 	// Replanning is set while everyone is being planned again; ReplanAfter is the last user done.
 	Replanning  bool
 	ReplanAfter string
-	// EntriesDue and AccountsDue have the earliest due time of an entry and of a block in each Queue, if any.
-	EntriesDue, AccountsDue [queues]time.Time
+	// EntriesDue and BlocksDue have the earliest due time of an entry and of a block in each Queue, if any.
+	EntriesDue, BlocksDue [queues]time.Time
+	// AccountsDue is the same for blocks and searches together. Only the deprecated Store.Target fills it in.
+	AccountsDue [queues]time.Time
 	// Unmarked is set while some change has yet to be turned into marks, and
 	// UnmarkedRevocations while one that may take access away has.
 	Unmarked, UnmarkedRevocations bool
@@ -95,7 +97,7 @@ func readTarget(c *db.Conn, name string, now time.Time) Target {
 		dest = append(dest, &t.Cursors[lane], db.Instant(&t.Marks[lane]))
 	}
 	for q := range queues {
-		dest = append(dest, db.Instant(&t.EntriesDue[q]), db.Instant(&t.AccountsDue[q]))
+		dest = append(dest, db.Instant(&t.EntriesDue[q]), db.Instant(&t.BlocksDue[q]))
 	}
 	c.One(dest, targetQuery, name)
 	t.Replanning, t.ReplanAfter = replan.Valid, replan.String
@@ -106,8 +108,8 @@ func readTarget(c *db.Conn, name string, now time.Time) Target {
 	return t
 }
 
-// Target returns a target's row. It is not Configured if there is none.
-func (s *Store) Target(ctx context.Context, name string) (t Target, err error) {
+// ReadTarget returns a target's row. It is not Configured if there is none.
+func (s *Store) ReadTarget(ctx context.Context, name string) (t Target, err error) {
 	err = s.db.Engine.Read(ctx, func(c *db.Conn) { t = readTarget(c, name, s.Now()) })
 	return t, err
 }

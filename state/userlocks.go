@@ -61,7 +61,8 @@ func (tx *Tx) LockUser(id string) error {
 	tx.record(Event{Action: "user.lock", Resource: id, Person: id})
 	tx.markUser(id, tx.departure(id, p.User, p.Active))
 	if tx.brake() != nil { // the person's accounts may still be those of the user that they were before
-		tx.releaseBrakings("user_id IN (SELECT id FROM departed WHERE name_key = ?)", "a user of the same name was locked", scim.Fold(text(p.User, "userName")))
+		tx.releaseBrakings("user_id IN (SELECT id FROM departed WHERE name_key = ? AND id <> ?)", "a user of the same name was locked",
+			scim.Fold(text(p.User, "userName")), id)
 	}
 	if p.Locked {
 		return nil

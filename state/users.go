@@ -3,6 +3,7 @@ package state
 import (
 	"cmp"
 
+	"github.com/scimbridge/scimbridge/internal/ledger"
 	"github.com/scimbridge/scimbridge/scim"
 	"github.com/scimbridge/scimbridge/state/internal/db"
 )
@@ -58,6 +59,8 @@ func (tx *Tx) updateUser(id string, r, removedClaims scim.Resource) error {
 		return userNameTaken(r)
 	}
 	switch {
+	case !active && !wasActive && doc != before:
+		tx.markUser(id, tx.withdraw(ledger.OfEditingLeaver(decodeResource(tx.conn, before), tx.sourcesOf(id))))
 	case !active: // also when repeated, so that the answer waits for the targets again
 		tx.markUser(id, tx.departure(id, decodeResource(tx.conn, before), wasActive))
 	case doc != before || removedClaims != nil:

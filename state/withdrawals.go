@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"encoding/json"
 	"sync"
 
@@ -60,7 +61,9 @@ func (tx *Tx) departure(id string, user scim.Resource, wasActive bool) change {
 
 // leaving returns the change for those who leave a group. It is saved when it is first needed.
 func (tx *Tx) leaving(g *group) func() change {
-	return sync.OnceValue(func() change { return tx.withdraw(ledger.OfLeavingGroup(g.name, tx.sourcesOf(g.id))) })
+	return sync.OnceValue(func() change {
+		return tx.withdraw(ledger.OfLeavingGroup(cmp.Or(g.formerName, g.name), tx.sourcesOf(g.id)))
+	})
 }
 
 // changeOfClaims is the change for an update of a user who is, and stays, active.

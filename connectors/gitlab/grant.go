@@ -35,15 +35,14 @@ func (e *edit) grant(ctx context.Context) (connectors.Result, error) {
 	if _, known := e.roles[e.Role]; !known {
 		return unchanged(connectors.Failed, e.From, fmt.Sprintf("there is no role %q; this target has %s", e.Role, strings.Join(e.roles.ranked(), ", "))), nil
 	}
-	if !e.Lowers {
-		if err := e.checkStillInReach(ctx, e.resource); err != nil {
-			return connectors.Result{}, err
-		}
-	}
-	if e.From != "" {
+	outOfReach := e.checkStillInReach(ctx, e.resource) // there, a role may only be lowered
+	if e.From != "" && (outOfReach == nil || e.Lowers) {
 		if result, err := e.update(ctx, e.From); !noSuchMember(err) {
 			return result, err
 		}
+	}
+	if outOfReach != nil {
+		return connectors.Result{}, outOfReach
 	}
 	want := e.wanted()
 	result, err := e.write(ctx, "", request{method: http.MethodPost, path: e.path, body: addition{e.id, want.AccessLevel, e.Expires, want.MemberRoleID}})
@@ -149,15 +148,15 @@ func (e *edit) followRefusal(ctx context.Context, isMember bool, refusal error) 
 	case mayBeInherited(refusal):
 		return e.belowInherited(ctx, held, refusal)
 	case lacksSAML(refusal):
-		return e.waitToGrant(ctx, held, "the group enforces SSO, so the person must first sign in through its SAML")
+		return e.refusedGrant(ctx, held, "the group enforces SSO, so the person must first sign in through its SAML")
 	case e.Lowers:
-		return e.waitToGrant(ctx, held, e.explain(refusal))
+		return e.refusedGrant(ctx, held, e.explain(refusal))
 	}
 	return unchanged(connectors.Failed, held, e.explain(refusal)), nil
 }
 
-// waitToGrant is for a refused role. If it was to replace a higher one, that must be gone by every route all the same.
-func (e *edit) waitToGrant(ctx context.Context, held, reason string) (connectors.Result, error) {
+// refusedGrant reports a role that GitLab refused. For a lowering, it also reads whether a higher role is left.
+func (e *edit) refusedGrant(ctx context.Context, held, reason string) (connectors.Result, error) {
 	result := unchanged(connectors.Waiting, held, reason)
 	if !e.Lowers {
 		return result, nil

@@ -15,6 +15,7 @@ import (
 
 	"github.com/scimbridge/scimbridge/connectors"
 	"github.com/scimbridge/scimbridge/internal/console"
+	"github.com/scimbridge/scimbridge/internal/ledger"
 	"github.com/scimbridge/scimbridge/internal/sandbox/postgres"
 	"github.com/scimbridge/scimbridge/scim"
 	"github.com/scimbridge/scimbridge/state"
@@ -89,7 +90,7 @@ func analyse(b *testing.B, location string) {
 func populate(b *testing.B, store *state.Store) int64 {
 	ctx := b.Context()
 	must(b, store.Publish(ctx, "bench", "{}", []string{"code"}))
-	target, err := store.Target(ctx, "code")
+	target, err := store.ReadTarget(ctx, "code")
 	must(b, err)
 	resources := []*state.Resource{{Resource: connectors.Resource{Kind: "group", Name: "everyone"}, Target: "code"}}
 	for i := range benchProjects {
@@ -127,7 +128,7 @@ func populate(b *testing.B, store *state.Store) int64 {
 		})
 		must(b, err)
 		must(b, store.Step(ctx, &target, func(s state.Step) {
-			s.Put(entries...)
+			s.Save(&ledger.Changes{Put: entries})
 			s.Record(events...)
 		}))
 	}

@@ -61,7 +61,7 @@ func (c *console) resource(r *http.Request) (view, error) {
 	rows, err1 := c.access(r.Context(), l, q)
 	err1 = cmp.Or(err1, c.inspector.AddTerms(r.Context(), rows))
 	events, err2 := c.events(r.Context(), state.EventQuery{Resources: []string{resource.Label()}, Limit: history})
-	target, err3 := c.store.Target(r.Context(), resource.Target)
+	target, err3 := c.store.ReadTarget(r.Context(), resource.Target)
 	return view{"resource", resource.Name, "/resources", struct {
 		list[inspect.Access]
 		Resource *state.Resource

@@ -72,7 +72,7 @@ func (i *Inspector) addEffect(ctx context.Context, e *Effect, c Change, name str
 		return err
 	}
 	if v == nil {
-		row, err := i.store.Target(ctx, name)
+		row, err := i.store.ReadTarget(ctx, name)
 		if row.Configured {
 			e.Open, e.Working = true, e.Working || row.DownSince.IsZero()
 			e.Obstacles = append(e.Obstacles, Obstacle{name, notOpened(row)})

@@ -89,7 +89,7 @@ func (i *Inspector) explainTarget(ctx context.Context, x *Explanation, name stri
 		return err
 	}
 	if v == nil {
-		row, err := i.store.Target(ctx, name)
+		row, err := i.store.ReadTarget(ctx, name)
 		if row.Configured {
 			x.Unread = append(x.Unread, Obstacle{name, notOpened(row)})
 		}

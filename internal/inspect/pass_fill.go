@@ -38,7 +38,7 @@ func (i *Inspector) FillIn(ctx context.Context, report *PassReport, since int64)
 }
 
 func (i *Inspector) fillInTarget(ctx context.Context, t *TargetReport) error {
-	row, err := i.store.Target(ctx, t.Name)
+	row, err := i.store.ReadTarget(ctx, t.Name)
 	if err != nil {
 		return err
 	}
@@ -134,7 +134,7 @@ func (t *TargetReport) listFor(a Access) *[]Access {
 	switch {
 	case a.State == state.Pending && failed:
 		return &t.Failed
-	case a.State == state.Remains, a.Leaver, a.State == ledger.Withheld && a.Revoked:
+	case a.State == state.Remains, a.Leaver, (a.State == ledger.Withheld || a.State == ledger.Overlooked) && a.Revoked:
 		return &t.Remaining
 	case a.State == ledger.Withheld, a.State == state.Proposed && t.Observed:
 		return &t.Withheld

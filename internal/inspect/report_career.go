@@ -50,8 +50,8 @@ type departure struct {
 type outcome struct {
 	confirmed time.Time
 	removed   int
-	// keeps has the resources, by label, that the leaver was still in when the target confirmed. kept has those that they have left since.
-	keeps, kept []string
+	// stillIn has the resources, by label, that the leaver was still in when the target confirmed. leftLater has those that they have left since.
+	stillIn, leftLater []string
 	// handedOver is when their account passed to a new user, with its access.
 	handedOver time.Time
 }
@@ -137,12 +137,12 @@ func (c *career) addFromTarget(e state.Event) error {
 			o.confirmed = e.Time
 		}
 	case e.Action == ledger.ActionLeaverConfirmed && o.confirmed.IsZero():
-		o.confirmed, o.keeps = e.Time, c.heldByHandIn(target)
+		o.confirmed, o.stillIn = e.Time, c.heldByHandIn(target)
 	case e.Action == ledger.ActionInitial && !o.confirmed.IsZero():
-		o.keeps = append(o.keeps, e.Resource) // it was there all along
-	case gone && slices.Contains(o.keeps, e.Resource):
-		o.confirmed, o.kept = e.Time, append(o.kept, e.Resource)
-		o.keeps = slices.DeleteFunc(o.keeps, func(label string) bool { return label == e.Resource })
+		o.stillIn = append(o.stillIn, e.Resource) // it was there all along
+	case gone && slices.Contains(o.stillIn, e.Resource):
+		o.confirmed, o.leftLater = e.Time, append(o.leftLater, e.Resource)
+		o.stillIn = slices.DeleteFunc(o.stillIn, func(label string) bool { return label == e.Resource })
 	}
 	return nil
 }

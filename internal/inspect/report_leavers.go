@@ -217,9 +217,9 @@ func (l *Leaver) confirm(o *outcome, t TargetEvidence) {
 	case !o.handedOver.IsZero():
 		l.Status, l.Confirmed, l.Returned = LeaverReturned, time.Time{}, o.handedOver.UTC()
 		l.Note = "created again while the brake held their deletion, so the account kept its access"
-	case len(o.keeps) > 0 && !l.Returned.IsZero():
+	case len(o.stillIn) > 0 && !l.Returned.IsZero():
 		l.Status, l.Confirmed = LeaverReturned, time.Time{}
-		l.Note = "kept " + placesIn(t.Name, o.keeps) + " until they came back"
+		l.Note = "kept " + placesIn(t.Name, o.stillIn) + " until they came back"
 	case l.Confirmed.IsZero() && !l.Returned.IsZero():
 		l.Status = LeaverReturned
 	case l.Confirmed.IsZero():
@@ -228,8 +228,8 @@ func (l *Leaver) confirm(o *outcome, t TargetEvidence) {
 		l.Status, l.Note = LeaverConfirmed, "the target was added after they left"
 	default:
 		l.Status, l.Seconds = LeaverConfirmed, new(max(l.Confirmed.Sub(l.Left), 0).Seconds())
-		if len(o.kept) > 0 {
-			l.Note = "kept " + placesIn(t.Name, o.kept) + " until then, which the bridge did not manage"
+		if len(o.leftLater) > 0 {
+			l.Note = "kept " + placesIn(t.Name, o.leftLater) + " until then, which the bridge did not manage"
 		}
 	}
 }

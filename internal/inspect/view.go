@@ -16,7 +16,7 @@ type view struct {
 
 // view returns nil for a target whose connector has not described it yet.
 func (i *Inspector) view(ctx context.Context, name string) (*view, error) {
-	row, err := i.store.Target(ctx, name)
+	row, err := i.store.ReadTarget(ctx, name)
 	if err != nil {
 		return nil, err
 	}

@@ -60,7 +60,7 @@ type Search struct {
 	Note string
 	Work Work
 	// Linked is set if an administrator has said which account is the user's. Until the user
-	// is renamed, nothing else that their name matches is theirs, or a conflict.
+	// is renamed, nothing else that their name matches is theirs.
 	Linked bool
 
 	// The rest is the user as last planned, by which the next plan sees what has changed.
@@ -108,6 +108,8 @@ const (
 	Routine SearchReason = ""
 	// Renamed: the user has a new name, and their access moves to such a match.
 	Renamed SearchReason = "renamed"
+	// RenamedInVain: the user's new name matched nothing. Access stays where it is, and such a match is theirs too when they leave.
+	RenamedInVain SearchReason = "unmatched"
 	// NewSettings: the target's templates have changed, and such a match is a conflict.
 	NewSettings SearchReason = "settings"
 )

@@ -31,6 +31,17 @@ func (t *Target) leaversExtent(e *Entry) Extent {
 	return AllBelow
 }
 
+// goesWithParent reports whether e lies inside a resource that the leaver is just being removed from.
+func (p *plan) goesWithParent(e *Entry) bool {
+	justLeft := p.stored.Search != nil && p.stored.Search.Work.Awaited()
+	isParentsRemoval := func(other *Entry) bool {
+		return other.AccountID == e.AccountID && other.removes() && (other.unconfirmed() || justLeft)
+	}
+	return slices.ContainsFunc(p.order, func(r *Resource) bool {
+		return p.target.Contains(r, e.Resource) && slices.ContainsFunc(p.places[r], isParentsRemoval)
+	})
+}
+
 // cascadeLate repeats a leaver's earlier removals that may have spared something.
 func (p *plan) cascadeLate(seen *Findings) {
 	for _, r := range p.order {

@@ -198,7 +198,8 @@ func (t *Target) Managed(r *Resource) bool {
 
 // RemovesStrangersFrom reports whether the members of r whom nobody asked for are to go.
 func (t *Target) RemovesStrangersFrom(r *Resource) bool {
-	return t.Rules.Settings.RemoveUnmanaged && t.Managed(r)
+	onlyTriedOut := r.OnTrial && !t.Rules.Settings.Observe && !t.Rules.NamesInFull(t.Catalog, r)
+	return t.Rules.Settings.RemoveUnmanaged && t.Managed(r) && !onlyTriedOut
 }
 
 // ManagedResources returns the managed resources. Those that a rule names for the first time have no Number yet.
@@ -213,8 +214,9 @@ func (t *Target) ManagedResources() []*Resource {
 }
 
 // ResourcesToSweep returns the managed resources and, for the revocations that they have had, the others that are not idle.
-func (t *Target) ResourcesToSweep(idle []*Resource) []*Resource {
-	others := slices.DeleteFunc(t.Catalog.All(), func(r *Resource) bool { return t.Managed(r) || !r.Identified() })
+// One that has never been identified is left out, unless only a listing can confirm a revocation there, as of a protected member.
+func (t *Target) ResourcesToSweep(idle []*Resource, needsListing func(*Resource) bool) []*Resource {
+	others := slices.DeleteFunc(t.Catalog.All(), func(r *Resource) bool { return t.Managed(r) || (!r.Identified() && !needsListing(r)) })
 	return slices.DeleteFunc(append(t.ManagedResources(), others...), func(r *Resource) bool { return slices.Contains(idle, r) })
 }
 

@@ -40,6 +40,8 @@ func (p *plan) setExtent(r *Resource) {
 
 func (p *plan) hasGrantInside(r *Resource) bool {
 	return slices.ContainsFunc(p.grants, func(g mapping.Grant) bool {
-		return isInside(p.target.Catalog.LookupOrAdd(g.Resource).Location(), r.Location())
+		// When a group is renamed, the paths of what is inside it are learnt one by one.
+		inner := p.target.Catalog.LookupOrAdd(g.Resource)
+		return isInside(inner.Location(), r.Location()) || (inner.Path == "" && isInside(inner.Resource, r.Resource))
 	})
 }

@@ -16,6 +16,15 @@ func (c *Catalog) EverNamed(name connectors.Resource) []*Resource {
 // IsBeyondReach reports whether r may be forgotten whatever the rules say.
 func (t *Target) IsBeyondReach(r *Resource) bool { return t.Removed || r.Unreadable }
 
+// ToForgetAmong takes the resources of one name that may be forgotten. If some cannot be read, those are
+// meant, and not a successor that a rule could still name: it may be keeping revoked members out.
+func (t *Target) ToForgetAmong(resources []*Resource) []*Resource {
+	if !slices.ContainsFunc(resources, func(r *Resource) bool { return r.Unreadable }) {
+		return resources
+	}
+	return slices.DeleteFunc(resources, func(r *Resource) bool { return !t.IsBeyondReach(r) && t.Rules.CouldName(t.Catalog, r) })
+}
+
 // Reaches reports whether the rules still have a say in r. Under a pattern, that ends once nobody is
 // to get or lose anything there. lowerings are r's entries that take access away, and people have entries in r.
 func (t *Target) Reaches(r *Resource, lowerings []*Entry, people []*Person) bool {

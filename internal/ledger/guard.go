@@ -26,13 +26,23 @@ type Census struct {
 	Users int64
 }
 
-// ChangeBegan returns the moment at which a Census counts the members. Grants that new rules
-// made before the first removal was proposed are part of the same change, and must not dilute it.
-func ChangeBegan(firstProposal, rulesPublished time.Time, causedByNewRules bool) time.Time {
-	if causedByNewRules && rulesPublished.Before(firstProposal) {
-		return rulesPublished
+// Onset has the moments at which the change that the guard judges may have begun. Any may be zero.
+type Onset struct {
+	// FirstProposal is when the first of its removals was proposed, and FirstPass when the first that count as Passed did.
+	FirstProposal, FirstPass time.Time
+	// NewRules is when the rules came into force, if they caused some of the removals.
+	NewRules time.Time
+}
+
+// Began returns the moment at which a Census counts the members. Grants since then are part of the same change, and must not dilute it.
+func (o Onset) Began() time.Time {
+	began := o.FirstProposal
+	for _, earlier := range []time.Time{o.FirstPass, o.NewRules} {
+		if !earlier.IsZero() && earlier.Before(began) {
+			began = earlier
+		}
 	}
-	return firstProposal
+	return began
 }
 
 // Judge reports whether the guard holds the proposed removals of a target, all together, and why.

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"path"
 	"slices"
 
@@ -32,7 +33,7 @@ func (p *plan) expelAccount(e *Entry) {
 	switch {
 	case e.staysRevoked():
 		p.lower(e, Revocation)
-	case t.Managed(e.Resource) || (t.Rules.Settings.LeaversEverywhere && t.Rules.CouldName(t.Catalog, e.Resource)):
+	case t.Managed(e.Resource) || p.goesWithParent(e) || (t.Rules.Settings.LeaversEverywhere && t.Rules.CouldName(t.Catalog, e.Resource)):
 		e.dropWant(Departure, whyExpelled)
 		p.lower(e, Departure)
 	default:
@@ -109,6 +110,7 @@ func (p *plan) enterMemberships(seen *Findings) {
 			if !m.Indirect { // otherwise the removal finds no member, and the target says what remains
 				p.target.See(e, Listing{Resource: r, Tick: seen.Tick, Member: func(string) connectors.Member { return listed }}, &p.sightings)
 			}
+			e.FormerKey = cmp.Or(e.FormerKey, a.FormerKey) // the resource may have it by that
 			p.expelAccount(e)
 		}
 	}

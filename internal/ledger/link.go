@@ -19,7 +19,7 @@ func (t *Target) Link(person *Person, found connectors.Account, holder *Person, 
 			return changes, fmt.Errorf("account %s is held by user %s, who is locked; unlock them first", found.Name, holder.ID)
 		}
 		for _, e := range holder.Entries {
-			if e.AccountID == found.ID && e.Owed() {
+			if e.AccountID == found.ID && e.Owed() && e.State != Withheld {
 				return changes, fmt.Errorf("a revocation of user %s in %s is not confirmed yet, and linking would lose track of it", holder.ID, e.Resource.Label())
 			}
 		}
@@ -28,6 +28,7 @@ func (t *Target) Link(person *Person, found connectors.Account, holder *Person, 
 		reason += "; it was held by user " + holder.ID
 		person = t.withEntriesOf(holder, found.ID, person)
 		t.disown(holder, found.ID, &changes)
+		t.passOnWithheld(holder, found.ID, person, &changes)
 	}
 	p := t.newPlan(person, withdrawalCache{})
 	p.take(taken, Current)
@@ -37,7 +38,8 @@ func (t *Target) Link(person *Person, found connectors.Account, holder *Person, 
 	p.search.Work = noWork
 	p.search.Linked = true
 	if !person.Active {
-		p.searchUrgently() // for what the account is a member of
+		p.searchUrgently()
+		p.search.Status = AccountToSearch // also for an earlier leaver, since only that lists the account's memberships
 	}
 	event := t.accountEvent(ActionLink, *p.person.Current(), reason)
 	event.Operator = operator
@@ -57,8 +59,8 @@ func (t *Target) withEntriesOf(holder *Person, accountID string, person *Person)
 			continue
 		}
 		// The plan hands back a role that the account had before a grant with an end.
-		onlyLent := e.Prior.Status != NoPrior && e.Prior.Status != MaybeCopied && e.Prior.Lasting == ""
-		if !t.GivesRoleIn(person, e.Resource) && !onlyLent {
+		hasRoleToHandBack := e.Prior.Status != NoPrior && e.Prior.Status != MaybeCopied && e.Prior.Lasting == ""
+		if !t.GivesRoleIn(person, e.Resource) && !hasRoleToHandBack {
 			e = new(*e)
 			e.dropWant(Correction, "the account was linked to another user; it came from "+e.Why)
 			e.ask(Urgent, t.Now)
@@ -66,6 +68,20 @@ func (t *Target) withEntriesOf(holder *Person, accountID string, person *Person)
 		heir.Entries = append(heir.Entries, e)
 	}
 	return &heir
+}
+
+// passOnWithheld is for the holder's removals that were never sent, since the target is
+// only observed. Those memberships are there still, and count as made by hand from now on.
+func (t *Target) passOnWithheld(holder *Person, accountID string, heir *Person, changes *Changes) {
+	for _, e := range holder.Entries {
+		switch {
+		case e.AccountID != accountID || e.State != Withheld || e.Want != "" || e.Have == "":
+		case t.GivesRoleIn(heir, e.Resource):
+			heir.Entries = append(heir.Entries, e.asListed(t.Now)) // the plan takes it into their own entry
+		default:
+			changes.Put = append(changes.Put, e.asListed(t.Now))
+		}
+	}
 }
 
 // disown takes an account from its holder, who is then searched for again.

@@ -148,25 +148,38 @@ func (m *matching) matchActive(match connectors.Match) {
 	case match.Problem != "" && current == nil && search.Work.Awaited() && m.plan.target.complete(person.Values):
 		m.fail("the search for the account failed: " + match.Problem) // a request waits, and they may have an account
 	case len(match.Accounts) == 0:
-		awaitsAccount := current != nil && search.Reason == Renamed
-		m.conclude()
-		if awaitsAccount {
-			search.Reason = Renamed // an account that gets the new name later is theirs too
-		}
+		m.concludeWithoutMoving()
 		if err := m.findings.CreateErr; err != nil {
 			search.Note = "the account could not be created: " + err.Error()
 		} else if current == nil {
 			search.Note = cmp.Or(match.Problem, search.Note)
 		}
-	case !mayMove && (search.Reason == Routine || search.Linked):
-		m.conclude() // the account was renamed, and its old name is somebody else's
+	case !mayMove && (search.Reason != NewSettings || search.Linked):
+		m.concludeWithoutMoving() // the name is somebody else's, as when the account was renamed
 	case len(match.Accounts) > 1:
 		m.dispute(AccountAmbiguous, "several accounts match: "+accountNames(match.Accounts))
 	case !mayMove:
 		m.dispute(AccountContested, fmt.Sprintf("the target's new settings match account %s; the user keeps %s until link says otherwise", match.Accounts[0].Name, current.Name))
+	case !m.linkAllows(match.Accounts[0]):
+		m.dispute(AccountContested, fmt.Sprintf("the account that was linked has gone; account %s matches, and link must say that it is the user's", match.Accounts[0].Name))
 	default:
 		m.claim(match.Accounts[0])
 	}
+}
+
+// concludeWithoutMoving ends the search of a user who keeps their account, if they have one, and remembers a new name.
+func (m *matching) concludeWithoutMoving() {
+	search := m.plan.search
+	hasNewName := m.plan.person.Current() != nil && (search.Reason == Renamed || search.Reason == RenamedInVain)
+	m.conclude()
+	if hasNewName {
+		search.Reason = RenamedInVain
+	}
+}
+
+// linkAllows reports whether an administrator's link leaves the person free to take an account. It does so for the linked one, made again.
+func (m *matching) linkAllows(found connectors.Account) bool {
+	return !m.plan.search.Linked || slices.ContainsFunc(m.plan.person.Accounts, func(a Account) bool { return !a.exists() && a.Name == found.Name })
 }
 
 // claim makes an account the active user's current one, unless it is another's.
@@ -265,7 +278,9 @@ func (m *matching) freeMatches() (free []connectors.Account, ambiguous bool, pro
 	f := m.findings
 	// If the leaver's account still exists, a name that leads elsewhere has passed to somebody else.
 	hasAccount := m.plan.person.Current() != nil
-	presentNameIsNew := m.plan.search.Reason == Renamed || !f.ReadsAccounts
+	presentNameIsNew := m.plan.search.Reason != Routine || !f.ReadsAccounts
+	// Under new settings the name may lead to either account, and only link can say which.
+	inDispute := hasAccount && m.plan.search.Reason == NewSettings
 	if hasAccount && m.plan.search.Linked {
 		return nil, false, ""
 	}
@@ -283,11 +298,11 @@ func (m *matching) freeMatches() (free []connectors.Account, ambiguous bool, pro
 		}
 		for _, a := range match.Accounts {
 			_, held := m.claims.Held[a.ID]
-			if held || slices.ContainsFunc(free, func(other connectors.Account) bool { return other.ID == a.ID }) {
+			if held || !m.linkAllows(a) || slices.ContainsFunc(free, func(other connectors.Account) bool { return other.ID == a.ID }) {
 				continue
 			}
 			free = append(free, a)
-			ambiguous = ambiguous || several
+			ambiguous = ambiguous || several || inDispute
 		}
 	}
 	return free, ambiguous, problem
@@ -341,7 +356,7 @@ func noteNoMatch(values Values) string {
 func (m *matching) dispute(status AccountStatus, note string) {
 	search := m.plan.search
 	search.Status, search.Note = status, note
-	// Another user's account has nothing to lose by this user's request. Any of several may.
+	// A contested account is not this user's, so their request need not wait. One of several matches may be theirs, so then it does.
 	if m.plan.person.Active && status == AccountContested {
 		search.Work.Mark = 0
 	}

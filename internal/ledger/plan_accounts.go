@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"slices"
+	"time"
 
 	"github.com/scimbridge/scimbridge/mapping"
 )
@@ -22,6 +23,12 @@ func (p *plan) reviewSearch() {
 	// A rename after the user has left is ignored. Providers rename those whom they
 	// archive, and the new name may match somebody else's account.
 	wasOrIsActive := s.Active || p.person.Active
+	// NameKey ignores letter case, and is not updated while they are away, so a rename counts when they return.
+	returns := !arrives && !newSettings && !s.Active && p.person.Active
+	hasNewName := (renamed || returns) && wasOrIsActive && s.NameKey != p.person.Values.NameKey()
+	if s.NameKey == "" { // a store of format 1 has none
+		hasNewName = renamed && wasOrIsActive
+	}
 
 	// New settings are in force before the connector has described them, so their values may come later.
 	awaitsNewSettings := s.Reason == NewSettings && s.Open()
@@ -29,7 +36,7 @@ func (p *plan) reviewSearch() {
 	switch {
 	case (newSettings || awaitsNewSettings) && p.person.Active:
 		s.Reason = NewSettings
-	case renamed && wasOrIsActive:
+	case hasNewName:
 		s.Reason, s.Linked = Renamed, false
 	}
 	switch {
@@ -42,7 +49,7 @@ func (p *plan) reviewSearch() {
 		s.reopen(Normal)
 		s.Status = AccountToVerify
 	}
-	if renamed || newSettings || s.NameKey == "" {
+	if hasNewName || newSettings || awaitsNewSettings || s.NameKey == "" {
 		s.NameKey = p.person.Values.NameKey()
 	}
 	s.Active = p.person.Active
@@ -67,7 +74,7 @@ func (p *plan) searchUrgently() {
 // An account that has got one of those names since is somebody else's.
 func (p *plan) hasLeftEarlier() bool {
 	searched := p.search.Status != AccountToSearch && !p.search.InConflict()
-	return !p.person.Active && !p.leaves() && searched
+	return !p.person.Active && !p.leavesAnew() && searched
 }
 
 // scheduleSearch gives the search its place in the queue, or takes it out.
@@ -148,6 +155,9 @@ func (p *plan) detach(e *Entry) {
 	standIn.AccountID = ""
 	standIn.Member = ""
 	standIn.Name = ""
+	if e.Prior.Status == LoanEnded && p.target.Rules.Description.KeysChange {
+		standIn.Prior = Prior{} // an account that is made again under the same key has the lent role
+	}
 	p.add(standIn)
 	switch {
 	case e.Want != "":
@@ -202,10 +212,14 @@ func (p *plan) rekey(e *Entry, a *Account) {
 // release gives up the bridge's say in a membership. If it is there, it stays as that of a listed member.
 func (p *plan) release(e *Entry) {
 	p.drop(e)
-	if e.Have == "" {
-		return
+	if e.Have != "" {
+		p.add(e.asListed(p.target.Now))
 	}
-	listed := &Entry{Resource: e.Resource, Member: e.Member, Name: e.Name, Have: e.Have, HaveUntil: e.HaveUntil, Touched: e.Touched, Since: p.target.Now}
+}
+
+// asListed returns e's membership as that of a member whom nobody asked for.
+func (e *Entry) asListed(now time.Time) *Entry {
+	listed := &Entry{Resource: e.Resource, Member: e.Member, Name: e.Name, Have: e.Have, HaveUntil: e.HaveUntil, Touched: e.Touched, Since: now}
 	listed.become(Unmanaged, "")
-	p.add(listed)
+	return listed
 }

@@ -82,9 +82,13 @@ func (p *plan) askForRole(e, was *Entry) {
 }
 
 // awaitedAccount reports whether e is for an account that has just been found, and a request
-// has been waiting for that search. It may have lowered the role while the account was unknown.
+// has been waiting for that search. It may have lowered the role here while the account was unknown.
 func (p *plan) awaitedAccount(e *Entry) bool {
-	return e.State == New && p.stored.Search != nil && p.stored.Search.Work.Awaited()
+	if e.State != New || p.stored.Search == nil || !p.stored.Search.Work.Awaited() {
+		return false
+	}
+	standIn := p.find(e.Resource, nil)
+	return standIn == nil || standIn.Lowers()
 }
 
 // changeRole has the target told of e's new role.
@@ -133,7 +137,9 @@ func (p *plan) causeOfLowering(e, was *Entry) Cause {
 
 // waitForAccount parks a grant until the user has an account.
 func (p *plan) waitForAccount(e, was *Entry) {
-	e.Cause = NoLoss
+	if !p.search.Work.Awaited() {
+		e.Cause = NoLoss
+	}
 	if was.Want == "" {
 		e.Since = p.since
 		if !p.search.Open() {
@@ -141,6 +147,7 @@ func (p *plan) waitForAccount(e, was *Entry) {
 		}
 	}
 	if p.takesMoreThanWanted(was, e.Want) {
+		e.Cause = Revocation // for awaitedAccount
 		p.searchUrgently()
 	}
 	state := Unmatched

@@ -100,9 +100,18 @@ func (p *plan) withdrawnFrom(r *Resource) (taking, bool) {
 // leaves reports whether the person is a leaver by a request that is being planned, or
 // by one that was missed.
 func (p *plan) leaves() bool {
+	return p.leavesBy(func(w *Withdrawal) bool { return w.Leaves })
+}
+
+// leavesAnew is leaves, but not by a mere edit of someone who had left already.
+func (p *plan) leavesAnew() bool {
+	return p.leavesBy(func(w *Withdrawal) bool { return w.Leaves && !w.OnlyEdits })
+}
+
+func (p *plan) leavesBy(counts func(*Withdrawal) bool) bool {
 	if p.person.Active {
 		return false
 	}
 	wasActive := p.stored.Search == nil || p.stored.Search.Active
-	return wasActive || slices.ContainsFunc(p.person.Requests, func(r Request) bool { return r.Withdrawal != nil && r.Withdrawal.Leaves })
+	return wasActive || slices.ContainsFunc(p.person.Requests, func(r Request) bool { return r.Withdrawal != nil && counts(r.Withdrawal) })
 }

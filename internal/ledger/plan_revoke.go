@@ -107,9 +107,6 @@ func (p *plan) propose(e, was *Entry) {
 // the person holds. It may come from a request, for access that the ledger never
 // knew of, or from the entry of another of their accounts.
 func (p *plan) revokeFromAllAccounts(r *Resource) {
-	if p.target.Removed {
-		return
-	}
 	var why string
 	bindsThePerson := func(e *Entry) bool { return e.staysRevoked() && e.Prior.Status != LoanEnded }
 	if i := slices.IndexFunc(p.places[r], bindsThePerson); i >= 0 {
@@ -120,7 +117,9 @@ func (p *plan) revokeFromAllAccounts(r *Resource) {
 		return
 	}
 	accounts := p.existingAccounts()
-	if len(accounts) == 0 {
+	if p.target.Removed { // it owes only what it is known to hold
+		accounts = slices.DeleteFunc(accounts, func(a *Account) bool { return p.findListed(r, a) == nil })
+	} else if len(accounts) == 0 {
 		accounts = []*Account{nil} // the stand-in
 	}
 	for _, a := range accounts {

@@ -98,7 +98,7 @@ func (p *plan) reviewPrior(e *Entry, next string) {
 		return
 	}
 	lasting := p.lastingRole(e, p.target.Rules)
-	if !p.person.Active || p.losesLastingSource(e, lasting) || p.target.priorIsOver(e.Prior, lasting, next) {
+	if !p.person.Active || p.losesLastingSource(e, lasting, next) || p.target.priorIsOver(e.Prior, lasting, next) {
 		e.Prior = Prior{}
 		return
 	}
@@ -106,11 +106,13 @@ func (p *plan) reviewPrior(e *Entry, next string) {
 }
 
 // losesLastingSource reports whether the identity provider has taken away a source that adopts.
-func (p *plan) losesLastingSource(e *Entry, lasting string) bool {
+func (p *plan) losesLastingSource(e *Entry, lasting, next string) bool {
 	rules := p.target.Rules
 	// A source that is outranked has not been taken away.
 	left := lastingSources{rules: p.rulesOf(e), outrankedToo: p.rulesOf(e).Settings.RespectExisting}
-	if rules.rank(p.roleIn(e, p.lastingGrants(left))) < rules.rank(e.Prior.Lasting) {
+	// Nor has one that was only given an end, before anything was written.
+	onlyGotAnEnd := rules.Settings.RespectExisting && e.Prior.Status == Untouched && !rules.IsWeaker(next, e.Prior.Lasting)
+	if rules.IsWeaker(p.roleIn(e, p.lastingGrants(left)), e.Prior.Lasting) && !onlyGotAnEnd {
 		return true
 	}
 	if !rules.Settings.RespectExisting {
@@ -229,8 +231,9 @@ func (t *Target) keepPriorDate(e *Entry) {
 func (t *Target) losePrior(e *Entry, seen Membership) {
 	rank := t.Rules.rank
 	borrowed := e.Prior.Status == Borrowed || e.Prior.Status == Overruled
+	endedByItsDate := seen.Role == "" && e.HaveUntil != "" && e.HaveUntil <= t.Now.UTC().Format(time.DateOnly)
 	switch {
-	case !borrowed || rank(seen.Role) >= min(rank(e.Have), rank(e.Prior.Role)):
+	case !borrowed || endedByItsDate || rank(seen.Role) >= min(rank(e.Have), rank(e.Prior.Role)):
 	case seen.Role == "":
 		e.Prior = Prior{}
 	default:

@@ -252,3 +252,22 @@ func TestARoleThatOnlyTheFirstWriteFindsIsBorrowedToo(t *testing.T) {
 		t.Errorf("she is left with %q", s.has)
 	}
 }
+
+func TestTheEndOfALoanReachesAnAccountThatWasMadeAgainUnderTheSameKey(t *testing.T) {
+	target, web := newTarget(t, Settings{RespectExisting: true})
+	target.Rules.Description.KeysChange = true
+	p := ann()
+	again := Account{Account: connectors.Account{ID: "a2", Key: "a1", Name: "a1"}, UserID: "ann", Standing: Current, Work: noWork}
+	p.Accounts = []Account{held("ann", "a1", Gone), again}
+	p.Entries = []*Entry{with(revoked(web), func(e *Entry) { e.Prior.Status = LoanEnded })}
+	expect(t, target.Plan([]*Person{p}), "drop web a1; web a2 > pending* revocation")
+}
+
+func TestABorrowedRoleComesBackThoughTheTargetEndedTheLoanItself(t *testing.T) {
+	target, web := newTarget(t, Settings{RespectExisting: true})
+	e := with(granted(web, "owner"), func(e *Entry) { e.HaveUntil, e.Prior = "2029-12-31", Prior{Status: Borrowed, Role: "guest"} })
+	target.See(e, Listing{Resource: web, Member: func(string) connectors.Member { return connectors.Member{} }}, &Changes{})
+	if e.Prior.Role != "guest" {
+		t.Errorf("the prior role is %+v", e.Prior)
+	}
+}

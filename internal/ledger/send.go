@@ -100,8 +100,8 @@ func (t *Target) PlainRemovals(planned *Changes) (removals []*Entry) {
 	return removals
 }
 
-// NewNames returns the resources, not identified yet, in which a plan gives a role to someone for whom it also
-// changes a known resource. Such a name may be a new one for that resource, and they must then lose nothing.
+// NewNames returns the unidentified resources that a plan grants to someone whose known resources it also
+// changes. Such a name may be a known resource, renamed, and they must then lose nothing.
 func NewNames(planned *Changes) (unchecked []*Resource) {
 	changed := map[string]bool{}
 	for _, e := range slices.Concat(planned.Put, planned.Drop) {

@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// Unlink takes an earlier account from a person by an administrator's word, so that their
+// Unlink takes an earlier account from a person, or any from a leaver, by an administrator's word, so that their
 // revocations and their leaving no longer reach it. name is its name or its ID. Nothing
 // changes in the target: a block stays, and so does what the account was given by hand.
 func (t *Target) Unlink(person *Person, name, operator string) (Account, Changes, error) {
@@ -16,6 +16,13 @@ func (t *Target) Unlink(person *Person, name, operator string) (Account, Changes
 	}
 	if err := person.obstacleToUnlink(a); err != nil {
 		return a, changes, err
+	}
+	if a.Standing == Current {
+		unlinked, search := *person, *person.Search
+		search.Linked = true // or their next search would take it again
+		unlinked.Search = &search
+		changes.Searches = append(changes.Searches, search)
+		person = &unlinked
 	}
 	t.disown(person, a.ID, &changes)
 	event := t.accountEvent(ActionUnlink, a, "unlinked by "+operator)
@@ -44,7 +51,7 @@ func (p *Person) accountCalled(text string) (Account, error) {
 
 // obstacleToUnlink says what the bridge would lose track of if p gave a up now.
 func (p *Person) obstacleToUnlink(a Account) error {
-	if a.Standing == Current {
+	if a.Standing == Current && p.countsAsActive() {
 		return fmt.Errorf("%s is the user's current account; link them to the right one first", a.Name)
 	}
 	for _, e := range p.Entries {

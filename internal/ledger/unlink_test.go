@@ -25,3 +25,16 @@ func TestAnAccountIsNotUnlinkedWhileTheBridgeHasWorkThere(t *testing.T) {
 		}
 	}
 }
+
+func TestALeaversCurrentAccountCanBeUnlinkedForGood(t *testing.T) {
+	target, _ := newTarget(t, Settings{})
+	p := ann()
+	if _, _, err := target.Unlink(p, "a1", "admin"); err == nil {
+		t.Error("an active user's was unlinked")
+	}
+	p.Active, p.Search.Active, p.Accounts[0].Block = false, false, BlockedByUs
+	_, changes, err := target.Unlink(p, "a1", "admin")
+	if commit(p, changes); err != nil || len(p.Accounts) > 0 || !p.Search.Linked {
+		t.Errorf("%v; she has %+v, and the search is %+v", err, p.Accounts, p.Search)
+	}
+}

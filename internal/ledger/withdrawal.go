@@ -17,7 +17,9 @@ type Withdrawal struct {
 	// Client is the SCIM client that asked, if the brake may hold the request.
 	Client string `json:"client,omitempty"`
 	// Leaves is set if the request deactivated or deleted the user.
-	Leaves       bool      `json:"leaves,omitempty"`
+	Leaves bool `json:"leaves,omitempty"`
+	// OnlyEdits is set besides if they were inactive already, and the request changed something else about them.
+	OnlyEdits    bool      `json:"onlyEdits,omitempty"`
 	Groups       []string  `json:"groups,omitempty"`
 	Assignments  []Binding `json:"assignments,omitempty"`
 	Roles        []string  `json:"roles,omitempty"`

@@ -40,6 +40,14 @@ func OfDeparture(user scim.Resource, has Sources, wasActive bool) *Withdrawal {
 	return w
 }
 
+// OfEditingLeaver is for a change to a user who is inactive, and stays so. Its answer waits for the targets as a
+// repeated deactivation does, but their names are not searched for again: one may be a newcomer's by now.
+func OfEditingLeaver(user scim.Resource, has Sources) *Withdrawal {
+	w := OfDeparture(user, has, false)
+	w.OnlyEdits = true
+	return w
+}
+
 // OfLeavingGroup is for those who leave a group.
 func OfLeavingGroup(name string, passesOn Sources) *Withdrawal {
 	w := passesOn.withdrawn()

@@ -166,3 +166,57 @@ func TestAdministratorsBlockIsNeverLifted(t *testing.T) {
 		equal(w, "blocked", w.app.aliceBlocked(), true)
 	})
 }
+
+func TestAnEditOfALeaverDoesNotTakeANewcomersAccount(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{app: withAccounts})
+		old := w.user("jsmith")
+		w.done(w.setActive(old, false))
+		w.app.edit(func() { w.app.accounts = map[string]*account{"newcomer": {name: "jsmith"}} })
+		w.rename(old, "jsmith.old")
+		w.pass()
+		equal(w, "blocks", len(w.events("target.block")), 1)
+	})
+}
+
+func TestARenameDuringAnAbsenceCountsOnReturn(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{})
+		ann := w.user("ann")
+		w.group("staff", ann)
+		w.done(w.setActive(ann, false))
+		w.app.add("anna")
+		w.rename(ann, "anna")
+		w.pass()
+		w.setActive(ann, true)
+		w.pass()
+		w.has("wiki:anna=guest")
+	})
+}
+
+func TestAccessDoesNotMoveToAnAccountThatGetsTheNewNameLater(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{})
+		bob := w.user("bob")
+		w.group("staff", bob)
+		w.pass()
+		w.rename(bob, "robert")
+		w.pass()
+		w.app.add("robert")
+		w.done(w.leave(w.group("web:guest"), bob)) // it finds no member, so he is searched for again
+		w.pass()
+		w.has("wiki:bob=guest")
+	})
+}
+
+func TestAConflictFromNewSettingsKeepsALeaverPending(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{})
+		_, users := w.staff(1)
+		w.app.add("nick000")
+		w.restart(setup{app: `users: {name: "{nickName}"}`})
+		w.pass()
+		w.pending(w.setActive(users[0], false))
+		equal(w, "conflicts", w.status().Conflicts, 1)
+	})
+}

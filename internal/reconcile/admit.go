@@ -114,7 +114,7 @@ func (r reach) isMissing(ctx context.Context) bool {
 	if ctx.Err() != nil || (slowAt != nil && time.Since(*slowAt) < rememberTime) {
 		return false
 	}
-	if t, err := w.store.Target(ctx, w.name); err != nil || t.Health != (state.Health{}) {
+	if t, err := w.store.ReadTarget(ctx, w.name); err != nil || t.Health != (state.Health{}) {
 		return false
 	}
 	asking, cancel := context.WithTimeout(ctx, quickAnswer)

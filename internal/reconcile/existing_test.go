@@ -157,3 +157,29 @@ func TestALoweringThatIsHeldIsPendingAlsoIfTheAccountWasNotKnown(t *testing.T) {
 		w.has("web:ann=maintainer web:bob=guest")
 	})
 }
+
+func TestARevocationDoesNotWaitForARoleThatIsHeldElsewhere(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, respecting)
+		ann := w.stranger("ann")
+		w.group("web:guest", ann, w.user("bob"))
+		other := w.group("api:guest", ann)
+		w.pass()
+		w.app.add("ann")
+		w.app.set("web", "ann", "maintainer")
+		w.done(w.leave(other, ann))
+	})
+}
+
+func TestGivingAHeldAssignmentAnEndLowersNothing(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w, ann := withRole(t, "maintainer")
+		id := w.assign(ann, "web", "developer")
+		w.pass()
+		w.patch("/RoleAssignments/"+id, "replace", "validity.validTo", w.now().Add(time.Hour).UTC().Format(time.RFC3339))
+		w.pass()
+		w.jump(2 * time.Hour)
+		w.pass()
+		w.wroteNothing()
+	})
+}

@@ -39,9 +39,10 @@ type setup struct {
 	// target is app's whole entry; or else app is in memory, with these further keys.
 	target, app string
 	// other adds a second memory target of that name, whose project all is for staff.
-	other     bool
-	rules     []string // by default, the three above
-	reconcile string   // by default, no regular sweep and a long revoke_wait
+	other      bool
+	withoutApp bool     // leaves only the other
+	rules      []string // by default, the three above
+	reconcile  string   // by default, no regular sweep and a long revoke_wait
 }
 
 func (s setup) yaml() string {
@@ -53,6 +54,10 @@ func (s setup) yaml() string {
 	if s.other {
 		targets += ", other: {type: plugin, command: [memory, other]}"
 		rules = append(rules, `{group: staff, grant: {target: other, project: all, role: guest}}`)
+	}
+	if s.withoutApp {
+		_, targets, _ = strings.Cut(targets, "}, ")
+		rules = rules[len(rules)-1:]
 	}
 	return fmt.Sprintf("clients: [{name: idp, token: %s, permissions: [read, write, audit]}]\nlimits: {requests_per_second: 0}\n"+
 		"entitlements: [{value: vpn}]\nreconcile: {%s}\ntargets: {%s}\nrules: [%s]\n",

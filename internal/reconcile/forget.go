@@ -71,7 +71,7 @@ func (s *step) forgettable(ctx context.Context, kind, name string) (resources []
 	if len(resources) == 0 {
 		return nil, refusal
 	}
-	return resources, nil
+	return s.target().ToForgetAmong(resources), nil
 }
 
 // objectionToForgetting says why a resource that can be read must be kept. It goes by the

@@ -227,6 +227,47 @@ func TestGitLabTargetThatOnlyWatchesAParentGroupDoesNotShareIt(t *testing.T) {
 	})
 }
 
+func TestGitLabLeaverKeepsNothingThatGoesWithTheirGroup(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		g := startGitLab(t)
+		g.group("acme-guest", g.alice)
+		g.pass()
+		g.sim.SetMember("acme/web", gitlabsim.Member{Username: "alice", Level: gitlabsim.Developer})
+		g.sim.Inject(gitlabsim.Fault{Method: http.MethodDelete, Before: func() { time.Sleep(200 * time.Millisecond) }})
+		g.done(g.setActive(g.alice, false))
+		equal(g.world, "kept", g.status().Overlooked, 0)
+	})
+}
+
+func TestGitLabPassFailsWhileALeaverInheritsAManagedProject(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		g := startGitLab(t)
+		g.assign(g.bob, "acme/web", "guest")
+		g.pass()
+		g.sim.SetMember("acme", gitlabsim.Member{Username: "alice", Level: gitlabsim.Owner})
+		g.pending(g.setActive(g.alice, false))
+		equal(g.world, "still there", len(g.pass().Remaining), 1)
+	})
+}
+
+func TestGitLabForgettingADeletedProjectKeepsItsSuccessor(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		g := startGitLab(t)
+		id := g.assign(g.alice, "acme/web", "guest")
+		g.pass()
+		g.sim.Reimport("acme/web")
+		g.setup.reconcile = shortWait
+		g.restart(g.setup)
+		g.revoke(id)
+		g.pass()
+		_, err := g.forget("app", "project", "acme/web")
+		g.must(err)
+		g.sim.SetMember("acme/web", gitlabsim.Member{Username: "alice", Level: gitlabsim.Guest})
+		g.pass()
+		g.level("acme/web", "alice", 0)
+	})
+}
+
 func TestGitLabParentAndChildInEitherOrder(t *testing.T) {
 	onBoth(t, func(t *testing.T) {
 		g := startGitLab(t)

@@ -320,11 +320,7 @@ func TestGuardAddsUpRemovalsThatComeInPieces(t *testing.T) {
 		w := start(t, setup{app: "unmanaged_members: remove"})
 		ann := w.user("ann")
 		addProject := func(name string) {
-			for i := range 4 {
-				member := fmt.Sprintf("%s-%d", name, i)
-				w.app.add(member)
-				w.app.set(name, member, "guest")
-			}
+			w.addByHand(name, 4)
 			w.group(name+":guest", ann)
 			w.pass()
 		}
@@ -372,5 +368,66 @@ func TestGuardHoldsANewRuleThatWouldLowerMembersOfAnUnreadResource(t *testing.T)
 		w.holds(crowd, "lowered")
 		w.force()
 		equal(w, "guests", strings.Count(w.app.String(), "=guest"), crowd)
+	})
+}
+
+// addByHand gives a project members whom no user matches.
+func (w *world) addByHand(project string, n int) {
+	for i := range n {
+		member := fmt.Sprintf("%s-%d", project, i)
+		w.app.add(member)
+		w.app.set(project, member, "guest")
+	}
+}
+
+func TestGuardJudgesNewRulesTogetherWithTheUnmanagedMembersThatTheyBring(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{app: "unmanaged_members: remove"})
+		w.staff(3)
+		w.addByHand("new", crowd)
+		w.stop()
+		moved := setup{app: "unmanaged_members: remove", rules: []string{strings.Replace(staffRule, "wiki", "new", 1)}}
+		for _, dry := range []bool{true, false} {
+			equal(w, "held", len(w.passWith(moved, reconcile.Pass{DryRun: dry}).Targets[0].Held), crowd+3)
+		}
+	})
+}
+
+func TestGuardIsNotDilutedByTheGrantsOfTheRuleThatLowers(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, withoutStaff)
+		w.staff(5 * crowd)
+		for i := range crowd {
+			w.app.set("wiki", fmt.Sprintf("user%03d", i), "maintainer")
+		}
+		w.stop()
+		equal(w, "held", len(w.passWith(setup{}, reconcile.Pass{}).Targets[0].Held), crowd)
+	})
+}
+
+func TestGuardIsNotDilutedByTheGrantsOfLaterPieces(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{app: "unmanaged_members: remove"})
+		users := w.users(crowd)
+		for i := range 5 {
+			w.addByHand(fmt.Sprint("p", i), 3)
+			w.group(fmt.Sprintf("p%d:guest", i), users...)
+			w.pass()
+		}
+		equal(w, "removed", len(w.events("target.revoke")), 9)
+	})
+}
+
+func TestARemovedTargetStillOwesWhatItWasSeenToHold(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{other: true})
+		ann := w.user("ann")
+		w.other.set("all", "ann", "guest")
+		w.pass()
+		w.restart(setup{})
+		w.pending(w.leave(w.group("staff"), ann))
+		w.restart(setup{other: true})
+		w.pass()
+		equal(w, "members", w.other.String(), "")
 	})
 }

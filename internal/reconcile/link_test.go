@@ -100,3 +100,52 @@ func TestTheFormerHoldersRolesAreNotTakenFromTheUsersOwnAccount(t *testing.T) {
 		w.has("web:bob=guest")
 	})
 }
+
+func TestLinkingALeaverLooksForWhatTheAccountIsAMemberOf(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w, ann := withLegacy(t, "leavers: everywhere, "+listing)
+		w.app.edit(func() { w.app.accounts["twin"] = &account{name: "ann"} })
+		w.pending(w.setActive(ann, false))
+		w.app.set("acme/legacy", "twin", "guest")
+		w.must(w.link(ann, "twin"))
+		w.reaches("acme/legacy:ann=maintainer private:ann=maintainer")
+	})
+}
+
+func TestALinkOutlastsANewSpellingAndTheLinkedAccount(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{app: withAccounts})
+		w.app.add("sam.k")
+		sam := w.stranger("sam")
+		w.must(w.link(sam, "sam.k"))
+		w.group("staff", sam)
+		w.app.add("Sam") // somebody else
+		w.rename(sam, "Sam")
+		w.pass()
+		w.has("wiki:sam.k=guest")
+
+		w.app.edit(func() { delete(w.app.accounts, "sam.k"); clear(w.app.members) })
+		w.rename(sam, "sam")
+		w.rename(sam, "Sam")
+		w.pass()
+		w.trouble(state.Conflict, "linked")
+		w.done(w.setActive(sam, false))
+		w.has("")
+		equal(w, "blocks", len(w.events("target.block")), 0)
+	})
+}
+
+func TestLinkTakesAnAccountFromALeaverWhoseRemovalsAreOnlyObserved(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{app: `mode: observe, users: {name: "{nickName}"}`})
+		w.app.add("al")
+		w.app.set("wiki", "al", "guest")
+		duplicate := w.stranger("duplicate", object{"nickName": "al", "externalId": "1"})
+		w.pass()
+		alice := w.stranger("alice", object{"nickName": "al", "externalId": "2"})
+		w.pending(w.delete("/Users/" + duplicate))
+		w.must(w.link(alice, "al"))
+		equal(w, "drift", listed(w.pass().Drift), "")
+		equal(w, "the dry run", listed(w.dryRun().Changes), "")
+	})
+}

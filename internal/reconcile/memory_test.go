@@ -218,7 +218,11 @@ func (c connector) CreateAccount(_ context.Context, p connectors.Person) (connec
 }
 
 func (c connector) SetBlocked(_ context.Context, a connectors.Account, blocked bool) (changed bool, _ error) {
-	c.edit(func() { changed, c.accounts[a.ID].blocked = c.accounts[a.ID].blocked != blocked, blocked })
+	c.edit(func() {
+		if found := c.accounts[a.ID]; found != nil {
+			changed, found.blocked = found.blocked != blocked, blocked
+		}
+	})
 	return changed, nil
 }
 

@@ -156,3 +156,30 @@ func TestMembersAreTheStartingPointWhenAResourceThatWasReadBeforeBecomesManaged(
 		equal(w, "drift", len(w.events(ledger.ActionSeenAdd)), 0)
 	})
 }
+
+func TestARuleThatIsDeletedWithTheSwitchToEnforceRemovesNoStranger(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{app: "mode: observe, unmanaged_members: remove"})
+		ann, eva := w.user("ann"), w.user("eva")
+		w.addByHand("web", 2)
+		w.app.set("web", "eva", "developer")
+		w.group("web:developer", ann, eva)
+		w.pass()
+		w.pending(w.setActive(eva, false))
+		w.restart(setup{app: "unmanaged_members: remove", rules: []string{staffRule}})
+		w.pass()
+		w.has("web:web-0=guest web:web-1=guest")
+	})
+}
+
+func TestRemovingAnObservedTargetDoesNotHideItsRevocations(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{app: "mode: observe"})
+		ann := w.user("ann")
+		w.app.set("wiki", "ann", "guest")
+		w.pending(w.leave(w.group("staff", ann), ann))
+		w.stop()
+		report := w.passWith(setup{other: true, withoutApp: true}, reconcile.Pass{})
+		w.contains(fmt.Sprint(report.Targets[len(report.Targets)-1].Errors), "1 removals there are not confirmed")
+	})
+}

@@ -108,7 +108,7 @@ func (e *Engine) planRemoved(ctx context.Context, p Pass, report *inspect.PassRe
 	}
 	targets, err := inspect.New(e.store).Status(ctx)
 	for _, t := range targets {
-		if open := t.Removals + t.Remaining; t.Condition == inspect.Removed && open > 0 {
+		if open := t.Removals + t.Remaining + t.WithheldRevocations; t.Condition == inspect.Removed && open > 0 {
 			problem := fmt.Sprintf("the configuration no longer has this target, and %d removals there are not confirmed; put it back, or run: scimbridge forget %s", open, t.Name)
 			report.Targets = append(report.Targets, inspect.TargetReport{Name: t.Name, Errors: []string{problem}})
 		}

@@ -79,7 +79,7 @@ func (a *applyStep) previewEntry(ctx context.Context, b *batch, e *ledger.Entry)
 	if target.NeedsOtherAccess(e) {
 		failure := b.names.failure
 		if failure == nil {
-			otherAccess, failure = a.worker.driver.otherAccess(ctx, b.resource.Resource, e.Change(""))
+			otherAccess, failure = a.worker.driver.otherAccess(ctx, b.resource.Resource, e.Change(a.formerKeys[e.AccountID]))
 		}
 		if failure == nil && !a.worker.unsteadyUntil().IsZero() {
 			failure = errUnsteady

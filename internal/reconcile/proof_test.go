@@ -129,7 +129,7 @@ func TestASweepMakesUpForAMarkThatWasLost(t *testing.T) {
 		w.stop()
 		w.leave(staff, alice)
 		w.join(staff, bob)
-		target, err := w.store.Target(t.Context(), "app")
+		target, err := w.store.ReadTarget(t.Context(), "app")
 		w.must(err)
 		w.must(w.store.Step(t.Context(), &target, func(s state.Step) {
 			s.SetCursor(state.Urgent, 1000)
@@ -168,5 +168,42 @@ func TestALoweringIsPendingWhileSeveralAccountsMatch(t *testing.T) {
 		w.app.edit(func() { delete(w.app.accounts, "twin") })
 		w.done(w.leave(maintainers, ann))
 		w.has("web:ann=developer")
+	})
+}
+
+func TestRepeatingTheRevocationOfADeletedGroupsAssignmentIsNotDone(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{reconcile: shortWait})
+		team := w.group("team", w.user("ann"))
+		id := w.assign(team, "web", "guest")
+		w.pass()
+		w.app.fail("", errDown)
+		w.pending(w.delete("/Groups/" + team))
+		w.until("the removal to be tried", func() bool { return w.status().Failing == 1 })
+		w.pending(w.revoke(id))
+	})
+}
+
+func TestAProtectedMemberWhoIsRemovedByHandIsSeenGoneInAResourceThatHadNoGrant(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{app: "protect: [ann]"})
+		ann := w.user("ann")
+		w.app.set("web", "ann", "guest")
+		w.pending(w.leave(w.group("web:guest"), ann))
+		w.app.set("web", "ann", "")
+		equal(w, "still there", len(w.pass().Remaining), 0)
+	})
+}
+
+func TestWhoeverARenameDropsLosesOnlyWhatTheOldNameGave(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{})
+		ann, bob := w.user("ann"), w.user("bob")
+		group := w.group("web:guest", ann, bob)
+		w.app.set("api", "bob", "developer")
+		w.pass()
+		w.done(w.send("PUT", "/Groups/"+group, resource("Group", object{"displayName": "api:guest", "members": values(ann)})).sync)
+		w.pass()
+		w.has("api:ann=guest api:bob=developer")
 	})
 }

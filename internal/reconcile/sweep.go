@@ -131,7 +131,10 @@ func (s *sweep) begin(ctx context.Context) (queue []watched, err error) {
 		if err != nil {
 			return err
 		}
-		resources := target.ResourcesToSweep(idle)
+		var resources []*ledger.Resource
+		if err := step.read(ctx, func(l *state.Ledger) { resources = target.ResourcesToSweep(idle, l.HasProtectedRemains) }); err != nil {
+			return err
+		}
 		for _, r := range resources {
 			if r.Number == 0 {
 				step.changes.Resources = append(step.changes.Resources, r)

@@ -71,7 +71,7 @@ func (w *worker) readyTasks(at snapshot, pilingUp bool) []task {
 		return option{w.isDue(at, q, row.EntriesDue[q]), func(s *step, ctx context.Context) error { return s.apply(ctx, q) }}
 	}
 	block := func(q state.Queue) option {
-		return option{w.isDue(at, q, row.AccountsDue[q]), func(s *step, ctx context.Context) error { return s.tendBlocks(ctx, q) }}
+		return option{w.isDue(at, q, row.BlocksDue[q]), func(s *step, ctx context.Context) error { return s.tendBlocks(ctx, q) }}
 	}
 	const urgent, mass, normal = state.Queue(ledger.Urgent), state.Queue(ledger.Mass), state.Queue(ledger.Normal)
 
@@ -91,7 +91,9 @@ func (w *worker) readyTasks(at snapshot, pilingUp bool) []task {
 		tasks = append(tasks, ready(apply(normal), apply(state.NormalRetries), block(normal), block(state.NormalRetries))...)
 	}
 	allPlanned := !unplanned && !row.Unmarked
-	if row.Proposed && allPlanned && row.Configured && !at.rules.Settings.Observe {
+	// New rules may also bring unmanaged members to remove, whom only a sweep finds.
+	allRead := !at.rules.Settings.RemoveUnmanaged || !row.Swept.IsZero()
+	if row.Proposed && allPlanned && allRead && row.Configured && !at.rules.Settings.Observe {
 		tasks = append(tasks, (*step).judge)
 	}
 	return tasks
@@ -124,7 +126,7 @@ func (w *worker) dueBy(at snapshot, q state.Queue) time.Time {
 
 // nextDue is when a step next falls due, or zero.
 func nextDue(at snapshot) time.Time {
-	times := slices.Concat(at.row.EntriesDue[:], at.row.AccountsDue[:], []time.Time{at.row.PausedUntil})
+	times := slices.Concat(at.row.EntriesDue[:], at.row.BlocksDue[:], []time.Time{at.row.PausedUntil})
 	if at.rules != nil && !at.row.Marks[ledger.Normal].IsZero() {
 		times = append(times, at.now.Add(state.Lull)) // they are piling up
 	}

@@ -78,7 +78,7 @@ var errOutdated = errors.New("the rules in force have other settings for this ta
 
 // look reads where the target stands.
 func (w *worker) look(ctx context.Context) (at snapshot, err error) {
-	at.row, err = w.store.Target(ctx, w.name)
+	at.row, err = w.store.ReadTarget(ctx, w.name)
 	at.now = w.store.Now()
 	at.outdated = true
 	if err != nil || at.row.Generation == 0 {
