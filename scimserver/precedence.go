@@ -36,16 +36,17 @@ func (op *operation) isLarge() bool {
 	return slices.ContainsFunc(edits, func(e scim.MemberEdit) bool { return e.Op != scim.RemoveMembers && len(e.IDs) >= manyMembers })
 }
 
-// press has large writes wait until end is called, but not for a target that is slow.
-func (p *precedence) press() (end func()) {
+// press runs a write, and has large writes wait from now until end is called, but not for a target that is slow.
+func (p *precedence) press(write func() error) (end func(), err error) {
 	p.pressing.Add(1)
+	err = write()
 	leave := func() { p.pressing.Add(-1) }
 	timer := time.AfterFunc(longestGivingWay, leave)
 	return func() {
 		if timer.Stop() {
 			leave()
 		}
-	}
+	}, err
 }
 
 // inTurn runs a large write, or fails because ctx has ended first.

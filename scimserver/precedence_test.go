@@ -8,7 +8,8 @@ import (
 
 func TestALargeWriteIsNotStarvedByARevocationThatNeverEnds(t *testing.T) {
 	p := precedence{turn: make(chan struct{}, 1)}
-	defer p.press()()
+	end, _ := p.press(func() error { return nil })
+	defer end()
 	written := errors.New("written")
 	if err := p.inTurn(t.Context(), func() error { return written }); !errors.Is(err, written) {
 		t.Errorf("got %v", err)

@@ -60,8 +60,9 @@ func (x *exchange) write(a action) (err error) {
 	case a == create:
 		err = store()
 	default:
-		defer x.precedence.press()()
-		err = store()
+		var end func()
+		end, err = x.precedence.press(store)
+		defer end()
 	}
 	if err != nil {
 		return err

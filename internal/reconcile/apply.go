@@ -161,9 +161,12 @@ func byResource(entries []*ledger.Entry) (batches []*batch) {
 // checkNames returns as many batches as there is time for, once their names are known to
 // mean what the ledger thinks. If a name has passed on, it returns none.
 func (a *applyStep) checkNames(ctx context.Context, batches []*batch) (checked []*batch, err error) {
-	began := time.Now()
+	began, allowed := time.Now(), stepTime/4
+	if a.lowers {
+		allowed = stepTime // so that one step serves all of a leaver's resources
+	}
 	for _, b := range batches {
-		if !a.mayGoOn(ctx) || time.Since(began) > stepTime/4 {
+		if !a.mayGoOn(ctx) || time.Since(began) > allowed {
 			break
 		}
 		if a.lowers || !b.isServedBy(a.worker.namesChecked[b.resource], a.step.at.now) {
@@ -317,7 +320,8 @@ func (a *applyStep) finish(ctx context.Context) error {
 // created. If that fails, the next batch or sweep does it.
 func (a *applyStep) identifyCreated(ctx context.Context, batches []*batch) error {
 	for _, b := range batches {
-		if b.names.toBeCreated && a.mayGoOn(ctx) && a.worker.driver.rehearsal == nil {
+		granted := slices.ContainsFunc(b.entries, func(e *ledger.Entry) bool { return e.Want != "" })
+		if b.names.toBeCreated && granted && a.mayGoOn(ctx) && a.worker.driver.rehearsal == nil {
 			if _, err := a.step.checkNames(ctx, b.resource); err != nil {
 				return err
 			}

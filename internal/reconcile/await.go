@@ -16,6 +16,7 @@ const lateAfter = 100 * time.Millisecond
 // took away is gone. It waits up to revoke_wait, and neither for a target that
 // is down nor for a busy one that has nothing to remove.
 func (e *Engine) Await(ctx context.Context, r state.Receipt) bool {
+	defer e.waiters.enter()()
 	deadline, lateness := time.NewTimer(e.config.Reconcile.RevokeWait), time.NewTimer(lateAfter)
 	defer deadline.Stop()
 	defer lateness.Stop()

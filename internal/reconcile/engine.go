@@ -50,6 +50,7 @@ type Options struct {
 
 // Engine reconciles the targets of one configuration.
 type Engine struct {
+	waiters  waiters
 	store    *state.Store
 	config   *configs.Config
 	log      *zap.Logger

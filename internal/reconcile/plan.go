@@ -33,7 +33,7 @@ func (s *step) planMarks(ctx context.Context, lane ledger.Lane) error {
 		}
 	}
 	savePlan := func(tx state.Step) { tx.SetCursor(lane, last) }
-	if removals := s.target().PlainRemovals(&s.changes); len(removals) <= removalBatch && len(removals) > 0 && s.maySendAtOnce() {
+	if removals := s.target().PlainRemovals(&s.changes); len(removals) <= removalRead && len(removals) > 0 && s.maySendAtOnce() {
 		return s.applyAtOnce(ctx, removals, savePlan)
 	}
 	return s.commit(ctx, savePlan)

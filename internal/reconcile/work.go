@@ -35,6 +35,10 @@ func (w *worker) work(ctx context.Context) (next time.Time, err error) {
 				w.lastPreview = preview{} // it may be large
 				return nil
 			}
+			if len(w.revocationTasks(s.at)) == 0 && w.standsBack() {
+				next = s.at.now.Add(standingBackPoll)
+				return nil
+			}
 			w.rota++
 			if err := tasks[w.rota%len(tasks)](s, held); err != nil {
 				return err
@@ -63,23 +67,12 @@ func (w *worker) readyTasks(at snapshot, pilingUp bool) []task {
 	if at.rules == nil {
 		return nil
 	}
-	row := at.row
-	plan := func(lane ledger.Lane) option {
-		return option{!row.Marks[lane].IsZero(), func(s *step, ctx context.Context) error { return s.planMarks(ctx, lane) }}
-	}
-	apply := func(q state.Queue) option {
-		return option{w.isDue(at, q, row.EntriesDue[q]), func(s *step, ctx context.Context) error { return s.apply(ctx, q) }}
-	}
-	block := func(q state.Queue) option {
-		return option{w.isDue(at, q, row.BlocksDue[q]), func(s *step, ctx context.Context) error { return s.tendBlocks(ctx, q) }}
-	}
-	const urgent, mass, normal = state.Queue(ledger.Urgent), state.Queue(ledger.Mass), state.Queue(ledger.Normal)
-
-	revocations := ready(plan(ledger.Urgent), apply(urgent), block(urgent), apply(mass), plan(ledger.Mass), block(mass))
-	if len(revocations) > 0 {
+	if revocations := w.revocationTasks(at); len(revocations) > 0 {
 		return revocations[:1]
 	}
-	tasks := ready(apply(state.MassRetries), block(state.MassRetries))
+	row := at.row
+	const normal = state.Queue(ledger.Normal)
+	tasks := ready(w.applying(at, state.MassRetries), w.blocking(at, state.MassRetries))
 	if row.Replanning {
 		return append(tasks, (*step).replan)
 	}
@@ -88,7 +81,7 @@ func (w *worker) readyTasks(at snapshot, pilingUp bool) []task {
 		tasks = append(tasks, slices.Repeat([]task{(*step).planBacklog}, planningTurns)...)
 	}
 	if !row.UnmarkedRevocations {
-		tasks = append(tasks, ready(apply(normal), apply(state.NormalRetries), block(normal), block(state.NormalRetries))...)
+		tasks = append(tasks, ready(w.applying(at, normal), w.applying(at, state.NormalRetries), w.blocking(at, normal), w.blocking(at, state.NormalRetries))...)
 	}
 	allPlanned := !unplanned && !row.Unmarked
 	// New rules may also bring unmanaged members to remove, whom only a sweep finds.
@@ -97,6 +90,24 @@ func (w *worker) readyTasks(at snapshot, pilingUp bool) []task {
 		tasks = append(tasks, (*step).judge)
 	}
 	return tasks
+}
+
+// revocationTasks returns the first tries at taking access away that are ready, most pressing first.
+func (w *worker) revocationTasks(at snapshot) []task {
+	const urgent, mass = state.Queue(ledger.Urgent), state.Queue(ledger.Mass)
+	return ready(planning(at, ledger.Urgent), w.applying(at, urgent), w.blocking(at, urgent), w.applying(at, mass), planning(at, ledger.Mass), w.blocking(at, mass))
+}
+
+func planning(at snapshot, lane ledger.Lane) option {
+	return option{!at.row.Marks[lane].IsZero(), func(s *step, ctx context.Context) error { return s.planMarks(ctx, lane) }}
+}
+
+func (w *worker) applying(at snapshot, q state.Queue) option {
+	return option{w.isDue(at, q, at.row.EntriesDue[q]), func(s *step, ctx context.Context) error { return s.apply(ctx, q) }}
+}
+
+func (w *worker) blocking(at snapshot, q state.Queue) option {
+	return option{w.isDue(at, q, at.row.BlocksDue[q]), func(s *step, ctx context.Context) error { return s.tendBlocks(ctx, q) }}
 }
 
 func (w *worker) hasWork(at snapshot) bool { return len(w.readyTasks(at, false)) > 0 }

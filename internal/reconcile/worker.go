@@ -39,8 +39,9 @@ type worker struct {
 	planOnly   bool      // it is to make no changes in the target yet
 
 	// These belong to the work loop. pilingSince is when a burst of requests began to put off planning.
-	backlog     *backlog
-	pilingSince time.Time
+	backlog           *backlog
+	pilingSince       time.Time
+	standingBackSince time.Time
 
 	// These belong to the search loop.
 	searchPausedUntil time.Time
