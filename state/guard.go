@@ -15,8 +15,8 @@ func (l *Ledger) Census() (c Census) {
 	l.conn.One(db.Into(&c.Removals, db.Instant(&change.FirstProposal), &oldestRules, &untouched),
 		"SELECT count(*), min(since), COALESCE(min(NULLIF(generation, 0)), 0), count(CASE WHEN prior_kind = ? THEN 1 END) FROM entries WHERE target = ? AND "+
 			inState(Proposed, Held)+" AND "+heldBy(ledger.ByGuard), string(ledger.Untouched), l.target)
-	l.conn.One(db.Into(&c.Passed, db.Instant(&change.FirstPass)),
-		"SELECT CAST(COALESCE(sum(removals), 0) AS BIGINT), min(at) FROM guard_passes WHERE target = ? AND at > ?", l.target, l.store.Now().Add(-ledger.GuardWindow))
+	l.conn.One(db.Into(&c.Passed, &c.MembersAtPass, db.Instant(&change.FirstPass)),
+		"SELECT CAST(COALESCE(sum(removals), 0) AS BIGINT), COALESCE(max(members), 0), min(at) FROM guard_passes WHERE target = ? AND at > ?", l.target, l.store.Now().Add(-ledger.GuardWindow))
 	// New rules either undo what earlier ones gave, or lower a role that the bridge has never touched.
 	if newest := selectGeneration(l.conn, "ORDER BY number DESC"); untouched > 0 || (oldestRules != 0 && oldestRules != newest.Number) {
 		change.NewRules = newest.Published
@@ -28,11 +28,14 @@ func (l *Ledger) Census() (c Census) {
 }
 
 // Pass lets the Proposed entries go ahead, and counts them in the guard's window.
-func (s Step) Pass() {
+func (s Step) Pass() { s.PassAmong(0) }
+
+// PassAmong is Pass, and remembers how many members the removals were a share of.
+func (s Step) PassAmong(members int64) {
 	s.tx.conn.Exec("DELETE FROM guard_passes WHERE target = ? AND at <= ?", s.t.Name, s.tx.now.Add(-ledger.GuardWindow))
 	if n := s.letThrough(Proposed, ledger.ByGuard); n > 0 {
-		s.tx.conn.Exec("INSERT INTO guard_passes (target, at, removals) VALUES (?, ?, ?) "+
-			"ON CONFLICT (target, at) DO UPDATE SET removals = guard_passes.removals + excluded.removals", s.t.Name, s.tx.now, n)
+		s.tx.conn.Exec("INSERT INTO guard_passes (target, at, removals, members) VALUES (?, ?, ?, ?) "+
+			"ON CONFLICT (target, at) DO UPDATE SET removals = guard_passes.removals + excluded.removals", s.t.Name, s.tx.now, n, members)
 	}
 }
 

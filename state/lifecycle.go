@@ -50,7 +50,7 @@ func (tx *Tx) deleteAssignment(id string) {
 		tx.markSubject(a.subjectID, a.isGroup, end)
 		if a.isGroup && a.standing == revoked {
 			// Those whom its revocation was about may have left the group since, or the group may be gone.
-			for _, user := range tx.usersStillOwing() {
+			for _, user := range tx.usersStillLosing(a.id) {
 				tx.markUser(user, end)
 			}
 		}

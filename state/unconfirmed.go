@@ -46,8 +46,8 @@ func (s *Store) Unconfirmed(ctx context.Context) (u Unconfirmed, err error) {
 	return u, err
 }
 
-// usersStillOwing returns the users who have a revocation that some target has not confirmed.
-func (tx *Tx) usersStillOwing() []string {
-	return tx.conn.Texts("SELECT DISTINCT user_id FROM entries WHERE target IN (SELECT name FROM targets) AND user_id <> '' AND " +
-		inState(ledger.Unconfirmed...) + " AND " + isRevocation)
+// usersStillLosing returns the users who have an unconfirmed removal that has an assignment's id among its sources.
+func (tx *Tx) usersStillLosing(assignmentID string) []string {
+	return tx.conn.Texts("SELECT DISTINCT user_id FROM entries WHERE target IN (SELECT name FROM targets) AND user_id <> '' AND "+
+		inState(ledger.Unconfirmed...)+" AND "+isRevocation+" AND "+contains(tx.conn, "why"), assignmentID)
 }

@@ -34,11 +34,12 @@ now stays theirs, as an earlier account; see unlink.`,
 func (a *app) unlinkCommand() *cobra.Command {
 	return a.reporting(&cobra.Command{
 		Use:   "unlink USER TARGET ACCOUNT",
-		Short: "Give up an earlier account that is not this person's",
+		Short: "Give up an account that is not this person's",
 		Long: `A person keeps their earlier accounts, and loses access in all of them when they
 leave. Give up one that is not theirs, as after a link by mistake. ACCOUNT is its
-name or its ID, and cannot be their current account. What the bridge gave it must
-be gone first. Nothing changes in the target, so a blocked account stays blocked.`,
+name or its ID. It can be their current account only if they have left. What the
+bridge gave it must be gone first. Nothing changes in the target, so a blocked
+account stays blocked.`,
 		Example: "  scimbridge unlink bob code eve",
 		Args:    arguments(3, 3),
 		RunE: func(cmd *cobra.Command, args []string) error {

@@ -35,14 +35,19 @@ func (e *edit) grant(ctx context.Context) (connectors.Result, error) {
 	if _, known := e.roles[e.Role]; !known {
 		return unchanged(connectors.Failed, e.From, fmt.Sprintf("there is no role %q; this target has %s", e.Role, strings.Join(e.roles.ranked(), ", "))), nil
 	}
-	outOfReach := e.checkStillInReach(ctx, e.resource) // there, a role may only be lowered
-	if e.From != "" && (outOfReach == nil || e.Lowers) {
+	// Outside top_level_group, a role may only be lowered.
+	reachErr := e.checkStillInReach(ctx, e.resource)
+	onlyLowers := e.Lowers && connectors.KindOf(reachErr) == connectors.NotFound
+	if reachErr != nil && !onlyLowers {
+		return connectors.Result{}, reachErr
+	}
+	if e.From != "" {
 		if result, err := e.update(ctx, e.From); !noSuchMember(err) {
 			return result, err
 		}
 	}
-	if outOfReach != nil {
-		return connectors.Result{}, outOfReach
+	if onlyLowers {
+		return e.refusedGrant(ctx, "", reachErr.Error())
 	}
 	want := e.wanted()
 	result, err := e.write(ctx, "", request{method: http.MethodPost, path: e.path, body: addition{e.id, want.AccessLevel, e.Expires, want.MemberRoleID}})

@@ -125,5 +125,8 @@ func TestAProjectThatHasLeftTheTopLevelGroupIsOnlyRevokedIn(t *testing.T) {
 	f.fails(f.try(f.change("bob", "", "owner")), connectors.NotFound, "outside top_level_group acme")
 	_, err := f.list(project)
 	f.fails(err, connectors.NotFound, "outside top_level_group acme")
+	lowering := f.change("bob", "", "guest")
+	lowering.Lowers = true
+	f.expect(project, lowering, result(connectors.Waiting, "", "", "outside top_level_group acme"))
 	f.expect(project, f.change("alice", "developer", ""), done("developer", ""))
 }

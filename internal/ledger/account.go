@@ -109,7 +109,7 @@ const (
 	// Renamed: the user has a new name, and their access moves to such a match.
 	Renamed SearchReason = "renamed"
 	// RenamedInVain: the user's new name matched nothing. Access stays where it is, and such a match is theirs too when they leave.
-	RenamedInVain SearchReason = "unmatched"
+	RenamedInVain SearchReason = "renamed-in-vain"
 	// NewSettings: the target's templates have changed, and such a match is a conflict.
 	NewSettings SearchReason = "settings"
 )

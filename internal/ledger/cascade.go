@@ -33,9 +33,9 @@ func (t *Target) leaversExtent(e *Entry) Extent {
 
 // goesWithParent reports whether e lies inside a resource that the leaver is just being removed from.
 func (p *plan) goesWithParent(e *Entry) bool {
-	justLeft := p.stored.Search != nil && p.stored.Search.Work.Awaited()
 	isParentsRemoval := func(other *Entry) bool {
-		return other.AccountID == e.AccountID && other.removes() && (other.unconfirmed() || justLeft)
+		confirmedSinceSearch := p.seen != nil && other.Touched > p.seen.Tick
+		return other.AccountID == e.AccountID && other.removes() && (other.unconfirmed() || confirmedSinceSearch)
 	}
 	return slices.ContainsFunc(p.order, func(r *Resource) bool {
 		return p.target.Contains(r, e.Resource) && slices.ContainsFunc(p.places[r], isParentsRemoval)

@@ -16,8 +16,8 @@ func (c *Catalog) EverNamed(name connectors.Resource) []*Resource {
 // IsBeyondReach reports whether r may be forgotten whatever the rules say.
 func (t *Target) IsBeyondReach(r *Resource) bool { return t.Removed || r.Unreadable }
 
-// ToForgetAmong takes the resources of one name that may be forgotten. If some cannot be read, those are
-// meant, and not a successor that a rule could still name: it may be keeping revoked members out.
+// ToForgetAmong narrows the resources of one name. If one is unreadable, a readable successor
+// that a rule could name is kept, since it may be keeping revoked members out.
 func (t *Target) ToForgetAmong(resources []*Resource) []*Resource {
 	if !slices.ContainsFunc(resources, func(r *Resource) bool { return r.Unreadable }) {
 		return resources

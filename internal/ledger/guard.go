@@ -20,11 +20,15 @@ type Census struct {
 	// Removals counts the entries that await the guard or that it holds. Members counts those of them
 	// that were last seen present, and the bridge's other members from before the change that led to them.
 	Removals, Members int64
-	// Passed counts the removals that have passed the guard within its window.
-	Passed int64
+	// Passed counts the removals that have passed the guard within its window. MembersAtPass is
+	// how many members there were then; it matters if their roles have all been changed since.
+	Passed, MembersAtPass int64
 	// Users counts the store's users.
 	Users int64
 }
+
+// AllMembers returns how many members the removals, with those that have passed, are a share of.
+func (c Census) AllMembers() int64 { return max(c.Members+c.Passed, c.MembersAtPass) }
 
 // Onset has the moments at which the change that the guard judges may have begun. Any may be zero.
 type Onset struct {
@@ -47,7 +51,7 @@ func (o Onset) Began() time.Time {
 
 // Judge reports whether the guard holds the proposed removals of a target, all together, and why.
 func Judge(c Census, maxShare float64) (hold bool, reason string) {
-	removals, members := c.Removals+c.Passed, c.Members+c.Passed
+	removals, members := c.Removals+c.Passed, c.AllMembers()
 	tooMany := removals > smallRemoval && float64(removals) > maxShare*float64(members)
 	switch {
 	case c.Removals == 0:

@@ -19,7 +19,7 @@ func (t *Target) Link(person *Person, found connectors.Account, holder *Person, 
 			return changes, fmt.Errorf("account %s is held by user %s, who is locked; unlock them first", found.Name, holder.ID)
 		}
 		for _, e := range holder.Entries {
-			if e.AccountID == found.ID && e.Owed() && e.State != Withheld {
+			if e.AccountID == found.ID && e.Owed() && !e.onlyTriedOut() {
 				return changes, fmt.Errorf("a revocation of user %s in %s is not confirmed yet, and linking would lose track of it", holder.ID, e.Resource.Label())
 			}
 		}
@@ -27,7 +27,7 @@ func (t *Target) Link(person *Person, found connectors.Account, holder *Person, 
 		taken.Account = found
 		reason += "; it was held by user " + holder.ID
 		person = t.withEntriesOf(holder, found.ID, person)
-		t.disown(holder, found.ID, &changes)
+		t.disown(holder, found.ID, false, &changes)
 		t.passOnWithheld(holder, found.ID, person, &changes)
 	}
 	p := t.newPlan(person, withdrawalCache{})
@@ -70,12 +70,16 @@ func (t *Target) withEntriesOf(holder *Person, accountID string, person *Person)
 	return &heir
 }
 
-// passOnWithheld is for the holder's removals that were never sent, since the target is
-// only observed. Those memberships are there still, and count as made by hand from now on.
+// onlyTriedOut reports whether e would remove a membership that the bridge never gave, in a target that is only observed.
+func (e *Entry) onlyTriedOut() bool {
+	return e.State == Withheld && e.Want == "" && (e.Cause == Departure || e.Resource.OnTrial)
+}
+
+// passOnWithheld is for the holder's removals that were onlyTriedOut. Those memberships are there still, as made by hand.
 func (t *Target) passOnWithheld(holder *Person, accountID string, heir *Person, changes *Changes) {
 	for _, e := range holder.Entries {
 		switch {
-		case e.AccountID != accountID || e.State != Withheld || e.Want != "" || e.Have == "":
+		case e.AccountID != accountID || !e.onlyTriedOut() || e.Have == "":
 		case t.GivesRoleIn(heir, e.Resource):
 			heir.Entries = append(heir.Entries, e.asListed(t.Now)) // the plan takes it into their own entry
 		default:
@@ -84,9 +88,13 @@ func (t *Target) passOnWithheld(holder *Person, accountID string, heir *Person, 
 	}
 }
 
-// disown takes an account from its holder, who is then searched for again.
-func (t *Target) disown(holder *Person, id string, changes *Changes) {
+// disown takes an account from its holder, who is then searched for again. If it is their
+// current one, hasNoOther says that no search is to give them another, or that one back.
+func (t *Target) disown(holder *Person, id string, hasNoOther bool, changes *Changes) {
 	p := t.newPlan(holder, withdrawalCache{})
+	if holder.account(id).Standing == Current {
+		p.search.Linked = hasNoOther
+	}
 	p.person.Accounts = slices.DeleteFunc(p.person.Accounts, func(a Account) bool { return a.ID == id })
 	if holder.Active {
 		p.search.reopen(Normal)

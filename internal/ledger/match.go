@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/scimbridge/scimbridge/connectors"
 )
@@ -61,7 +60,7 @@ func (m *matching) run() {
 	case len(f.Named) > 0:
 		m.matchLeaver()
 	case search.Status == AccountToVerify && !m.plan.person.Active:
-		m.conclude()
+		m.concludeLeaver()
 	case m.plan.person.Active && m.plan.person.Current() == nil && search.Status == AccountFound:
 		search.reopen(Idle)
 	}
@@ -161,7 +160,7 @@ func (m *matching) matchActive(match connectors.Match) {
 	case !mayMove:
 		m.dispute(AccountContested, fmt.Sprintf("the target's new settings match account %s; the user keeps %s until link says otherwise", match.Accounts[0].Name, current.Name))
 	case !m.linkAllows(match.Accounts[0]):
-		m.dispute(AccountContested, fmt.Sprintf("the account that was linked has gone; account %s matches, and link must say that it is the user's", match.Accounts[0].Name))
+		m.dispute(AccountContested, fmt.Sprintf("account %s matches, but is not the one that was linked; run link again", match.Accounts[0].Name))
 	default:
 		m.claim(match.Accounts[0])
 	}
@@ -177,7 +176,7 @@ func (m *matching) concludeWithoutMoving() {
 	}
 }
 
-// linkAllows reports whether an administrator's link leaves the person free to take an account. It does so for the linked one, made again.
+// linkAllows reports whether the person may take an account. A linked user may take only one with the name of one of theirs that was deleted.
 func (m *matching) linkAllows(found connectors.Account) bool {
 	return !m.plan.search.Linked || slices.ContainsFunc(m.plan.person.Accounts, func(a Account) bool { return !a.exists() && a.Name == found.Name })
 }
@@ -225,87 +224,6 @@ func (m *matching) obstacleToRehire(held Claim) string {
 	default:
 		return ""
 	}
-}
-
-// replanPause is how long a leaver's search waits for earlier requests to be planned.
-const replanPause = 100 * time.Millisecond
-
-// matchLeaver takes the one account that a leaver may have had unknown to the bridge.
-func (m *matching) matchLeaver() {
-	search := m.plan.search
-	free, ambiguous, problem := m.freeMatches()
-	switch {
-	case problem != "":
-		m.fail("the search for the account failed: " + problem)
-		return
-	case (len(free) > 0 || m.yieldsToActiveUser()) && m.claims.UnplannedFrom <= search.Work.Mark:
-		// One of those requests may give an active user the account's name, or take it from one.
-		search.Work.Due = m.plan.target.Now.Add(replanPause)
-		return
-	case ambiguous || len(free) > 1:
-		m.dispute(AccountAmbiguous, "several accounts match: "+accountNames(m.findings.Candidates()))
-		return
-	case len(free) == 1 && (m.plan.person.Current() == nil || search.Reason == Renamed):
-		m.take(Account{Account: free[0]}, Current)
-	case len(free) == 1:
-		m.take(Account{Account: free[0]}, Earlier)
-	}
-	if err := m.findings.MembershipsErr; err != nil {
-		m.fail("the account's memberships could not be read: " + err.Error())
-		return
-	}
-	m.conclude()
-}
-
-// yieldsToActiveUser reports whether one of a leaver's names is an active user's too, and matches an account that nobody holds.
-func (m *matching) yieldsToActiveUser() bool {
-	isFree := func(a connectors.Account) bool {
-		_, held := m.claims.Held[a.ID]
-		return !held
-	}
-	for i, match := range m.findings.Named {
-		if m.claims.ActiveNames[m.findings.Question.Names[i].NameKey()] && slices.ContainsFunc(match.Accounts, isFree) {
-			return true
-		}
-	}
-	return false
-}
-
-// freeMatches returns the accounts that a leaver's names match and that may be theirs:
-// nobody holds them, and no active user has that name. ambiguous is set if one name
-// matches such an account and others too.
-func (m *matching) freeMatches() (free []connectors.Account, ambiguous bool, problem string) {
-	f := m.findings
-	// If the leaver's account still exists, a name that leads elsewhere has passed to somebody else.
-	hasAccount := m.plan.person.Current() != nil
-	presentNameIsNew := m.plan.search.Reason != Routine || !f.ReadsAccounts
-	// Under new settings the name may lead to either account, and only link can say which.
-	inDispute := hasAccount && m.plan.search.Reason == NewSettings
-	if hasAccount && m.plan.search.Linked {
-		return nil, false, ""
-	}
-	for i, match := range f.Named {
-		name, present := f.Question.Names[i], i == 0
-		if (hasAccount && !present) || m.claims.ActiveNames[name.NameKey()] {
-			continue
-		}
-		if match.Problem != "" && m.plan.target.complete(name) {
-			problem = match.Problem
-		}
-		several := len(match.Accounts) > 1
-		if hasAccount && !presentNameIsNew && !several {
-			continue
-		}
-		for _, a := range match.Accounts {
-			_, held := m.claims.Held[a.ID]
-			if held || !m.linkAllows(a) || slices.ContainsFunc(free, func(other connectors.Account) bool { return other.ID == a.ID }) {
-				continue
-			}
-			free = append(free, a)
-			ambiguous = ambiguous || several || inDispute
-		}
-	}
-	return free, ambiguous, problem
 }
 
 // take gives the person an account, and keeps it from the others who are being matched.

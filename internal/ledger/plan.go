@@ -61,6 +61,8 @@ type plan struct {
 	// places has the entries as they are to be, by resource, and order the resources as they were met.
 	places map[*Resource][]*Entry
 	order  []*Resource
+	// seen is what a search has just found, or nil.
+	seen *Findings
 	// resources has those that this plan changes, and sightings the news that a search has brought.
 	resources []*Resource
 	sightings Changes
@@ -96,6 +98,7 @@ func (p *plan) finish(changes *Changes) {
 
 // planEntries plans each resource that the person has, should have or has lost.
 func (p *plan) planEntries(seen *Findings) {
+	p.seen = seen
 	for _, e := range p.stored.Entries {
 		e := new(*e)
 		if e.AccountID != "" {

@@ -19,15 +19,14 @@ func (p *plan) reviewSearch() {
 	s := p.search
 	matchedOn := p.person.Values.matchedOn(settings.Identity)
 	newSettings := !arrives && s.Identity != settings.Identity
-	renamed := !arrives && !newSettings && s.MatchedOn != matchedOn
-	// A rename after the user has left is ignored. Providers rename those whom they
-	// archive, and the new name may match somebody else's account.
+	valuesChanged := !arrives && !newSettings && s.MatchedOn != matchedOn
+	// A rename while the user is away counts only when they return, since providers rename
+	// those whom they archive. So NameKey, which ignores letter case, is not updated meanwhile.
 	wasOrIsActive := s.Active || p.person.Active
-	// NameKey ignores letter case, and is not updated while they are away, so a rename counts when they return.
 	returns := !arrives && !newSettings && !s.Active && p.person.Active
-	hasNewName := (renamed || returns) && wasOrIsActive && s.NameKey != p.person.Values.NameKey()
+	hasNewName := (valuesChanged || returns) && wasOrIsActive && s.NameKey != p.person.Values.NameKey()
 	if s.NameKey == "" { // a store of format 1 has none
-		hasNewName = renamed && wasOrIsActive
+		hasNewName = valuesChanged && wasOrIsActive
 	}
 
 	// New settings are in force before the connector has described them, so their values may come later.
@@ -42,7 +41,7 @@ func (p *plan) reviewSearch() {
 	switch {
 	case p.leaves():
 		p.searchUrgently()
-	case p.person.Active && (arrives || !s.Active || renamed || newSettings):
+	case p.person.Active && (arrives || !s.Active || valuesChanged || newSettings):
 		s.Note = ""
 		s.reopen(Idle)
 	case !s.Open() && slices.ContainsFunc(p.person.Accounts, p.target.onOtherServer):
@@ -155,8 +154,9 @@ func (p *plan) detach(e *Entry) {
 	standIn.AccountID = ""
 	standIn.Member = ""
 	standIn.Name = ""
-	if e.Prior.Status == LoanEnded && p.target.Rules.Description.KeysChange {
-		standIn.Prior = Prior{} // an account that is made again under the same key has the lent role
+	hasItsKey := func(a *Account) bool { return a.Key == e.Member }
+	if e.Prior.Status == LoanEnded && slices.ContainsFunc(p.existingAccounts(), hasItsKey) {
+		standIn.Prior = Prior{} // the account was made again under the same key, and so has the lent role
 	}
 	p.add(standIn)
 	switch {

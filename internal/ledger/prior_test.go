@@ -255,7 +255,6 @@ func TestARoleThatOnlyTheFirstWriteFindsIsBorrowedToo(t *testing.T) {
 
 func TestTheEndOfALoanReachesAnAccountThatWasMadeAgainUnderTheSameKey(t *testing.T) {
 	target, web := newTarget(t, Settings{RespectExisting: true})
-	target.Rules.Description.KeysChange = true
 	p := ann()
 	again := Account{Account: connectors.Account{ID: "a2", Key: "a1", Name: "a1"}, UserID: "ann", Standing: Current, Work: noWork}
 	p.Accounts = []Account{held("ann", "a1", Gone), again}

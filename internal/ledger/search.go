@@ -69,6 +69,8 @@ const maxNames = 10
 func (t *Target) Ask(p *Person, earlier []Values) Question {
 	q := t.AskAgain(p)
 	if p.Search.Status == AccountToVerify && !q.search.Active {
+		// Their names are not searched for again, but a request waits to hear what their accounts have.
+		q.Leaver = p.Search.Work.Awaited() && slices.ContainsFunc(p.Accounts, Account.exists) && !slices.ContainsFunc(p.Accounts, t.onOtherServer)
 		return q
 	}
 	q.Names = []Values{p.Values}

@@ -17,14 +17,7 @@ func (t *Target) Unlink(person *Person, name, operator string) (Account, Changes
 	if err := person.obstacleToUnlink(a); err != nil {
 		return a, changes, err
 	}
-	if a.Standing == Current {
-		unlinked, search := *person, *person.Search
-		search.Linked = true // or their next search would take it again
-		unlinked.Search = &search
-		changes.Searches = append(changes.Searches, search)
-		person = &unlinked
-	}
-	t.disown(person, a.ID, &changes)
+	t.disown(person, a.ID, true, &changes)
 	event := t.accountEvent(ActionUnlink, a, "unlinked by "+operator)
 	event.Before = event.After
 	event.After = ""

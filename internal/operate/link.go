@@ -29,7 +29,7 @@ func (o *Operator) Link(ctx context.Context, userName, target, account string) (
 	return out, nil
 }
 
-// Unlink takes an earlier account from a user. It changes nothing in the target, so there is nothing to wait for.
+// Unlink takes an earlier account from a user, or any from a leaver. It changes nothing in the target, so there is nothing to wait for.
 func (o *Operator) Unlink(ctx context.Context, userName, target, account string) (*inspect.Account, error) {
 	user, err := o.inspector.FindUser(ctx, userName)
 	if err != nil {

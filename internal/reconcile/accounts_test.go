@@ -179,6 +179,17 @@ func TestAnEditOfALeaverDoesNotTakeANewcomersAccount(t *testing.T) {
 	})
 }
 
+func TestAnEditOfALeaverStillLooksForTheirMemberships(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{})
+		ann := w.user("ann")
+		w.done(w.setActive(ann, false))
+		w.app.set("wiki", "ann", "guest")
+		w.done(w.patch("/Users/"+ann, "replace", "title", "former"))
+		w.has("")
+	})
+}
+
 func TestARenameDuringAnAbsenceCountsOnReturn(t *testing.T) {
 	onBoth(t, func(t *testing.T) {
 		w := start(t, setup{})

@@ -24,7 +24,7 @@ func (e *Engine) Link(ctx context.Context, userID, target, account, operator str
 	return linked, err
 }
 
-// Unlink takes an earlier account from a user, and returns it as it was. account is its name or its ID.
+// Unlink takes an earlier account from a user, or any from a leaver, and returns it as it was. account is its name or its ID.
 func (e *Engine) Unlink(ctx context.Context, userID, target, account, operator string) (unlinked ledger.Account, err error) {
 	err = e.onAccounts(ctx, target, func(ctx context.Context, s *step) error {
 		target := s.target()

@@ -129,7 +129,7 @@ func TestALinkOutlastsANewSpellingAndTheLinkedAccount(t *testing.T) {
 		w.rename(sam, "Sam")
 		w.pass()
 		w.trouble(state.Conflict, "linked")
-		w.done(w.setActive(sam, false))
+		w.pending(w.setActive(sam, false))
 		w.has("")
 		equal(w, "blocks", len(w.events("target.block")), 0)
 	})
@@ -147,5 +147,18 @@ func TestLinkTakesAnAccountFromALeaverWhoseRemovalsAreOnlyObserved(t *testing.T)
 		w.must(w.link(alice, "al"))
 		equal(w, "drift", listed(w.pass().Drift), "")
 		equal(w, "the dry run", listed(w.dryRun().Changes), "")
+	})
+}
+
+func TestCorrectingAMistypedLinkGivesTheUserTheirOwnAccountBack(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{})
+		bob, eve := w.user("bob"), w.user("eve")
+		w.group("staff", bob)
+		w.pass()
+		w.must(w.link(bob, "eve"))
+		w.must(w.link(eve, "eve"))
+		w.pass()
+		w.has("wiki:bob=guest")
 	})
 }

@@ -244,6 +244,8 @@ CREATE TABLE guard_passes (
     target   {{text}} NOT NULL,
     at       BIGINT NOT NULL,
     removals BIGINT NOT NULL,
+    -- How many members the target had before them.
+    members  BIGINT NOT NULL,
     PRIMARY KEY (target, at)
 ){{clustered}};
 
