@@ -274,7 +274,7 @@ func (r *trial) everyoneLeaves() {
 				return nil
 			}
 			r.outwaitPauses()
-			if r.isUnclear(u) {
+			if r.isUnclear(u) || r.isDisputedByTemplate(u) {
 				return nil // several accounts may match, which is pending for good
 			}
 			return []string{u.String() + " is still pending"}
@@ -285,4 +285,13 @@ func (r *trial) everyoneLeaves() {
 
 func (r *trial) isUnclear(u *user) bool {
 	return slices.ContainsFunc(r.views, func(v *view) bool { return v.standing(u).unclear })
+}
+
+// isDisputedByTemplate reports whether the status shows a conflict that u may be in because
+// the template changed while their name led to another account than their own.
+func (r *trial) isDisputedByTemplate(u *user) bool {
+	return r.templateChanged && slices.ContainsFunc(r.views, func(v *view) bool {
+		named := v.accountNamed(u.name)
+		return named != nil && named != v.standing(u).current && v.isFreeFor(u, named) && r.bridge.conflicts(v.name) > 0
+	})
 }

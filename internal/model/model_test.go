@@ -78,6 +78,9 @@ type trial struct {
 	// serial numbers the names and IDs.
 	serial int
 	tally  tally
+
+	// templateChanged is set once a reload has changed the user template.
+	templateChanged bool
 }
 
 // tally says how much a trial has put to the test.

@@ -38,6 +38,7 @@ func (r *trial) reload() {
 	next.otherTemplate = r.settings.otherTemplate != r.oneIn(3)
 	// A rename that meets a change of template may count as either, and only a rename moves access.
 	if next.otherTemplate != r.settings.otherTemplate {
+		r.templateChanged = true
 		r.catchUp()
 		defer r.catchUp()
 	}

@@ -4,9 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"path/filepath"
+	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -33,6 +36,14 @@ const (
 )
 
 var errDown = connectors.Errorf(connectors.Unavailable, "connection refused")
+
+// TestMain runs at least four tests at once, since they mostly wait. The flag -parallel still overrides it.
+func TestMain(m *testing.M) {
+	if err := flag.Set("test.parallel", strconv.Itoa(max(4, runtime.GOMAXPROCS(0)))); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
 
 // setup is a configuration, with a target named app.
 type setup struct {
