@@ -66,8 +66,9 @@ func (s Step) KeepUnmanaged() {
 	s.moveAll(bulkMove{from: []EntryState{Proposed, Held}, to: Unmanaged, set: "held_by = '', cause = '', why = '', note = ''", where: "user_id = ''"})
 }
 
-// Hold stops the Proposed removals.
+// Hold stops the Proposed removals. Those that the guard holds already get the new note too.
 func (s Step) Hold(note string) {
+	s.moveAll(bulkMove{from: []EntryState{Held}, to: Held, set: "note = ?", where: heldBy(ledger.ByGuard), args: []any{note}})
 	s.moveAll(bulkMove{from: []EntryState{Proposed}, to: Held, set: "note = ?", where: "TRUE", args: []any{note}})
 }
 

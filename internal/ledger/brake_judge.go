@@ -89,7 +89,8 @@ func (b Braking) lowers(p *Person, w *Withdrawal) bool {
 // StillHeld returns what is left of a held withdrawal, now that the client may have taken it back. That may be nil.
 func (b Braking) StillHeld(p *Person, held Withdrawal) *Withdrawal {
 	held.Leaves = held.Leaves && !p.Active
-	if !held.Leaves && !b.lowers(p, &held) {
+	// Someone who is inactive here has left by a request that is held too, perhaps another client's.
+	if !held.Leaves && p.Active && !b.lowers(p, &held) {
 		return nil
 	}
 	return &held

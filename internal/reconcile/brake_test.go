@@ -264,3 +264,23 @@ func TestTheBrakeHoldsARenameThatAlsoEmptiesALargeGroup(t *testing.T) {
 		w.wroteNothing()
 	})
 }
+
+func TestOneClientsHeldDeactivationDoesNotEndAnothersHold(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, braking)
+		_, users := w.staff(crowd + 1)
+		team := w.group("web:guest", users...)
+		w.pass()
+		w.app.written()
+		equal(w, "done", w.asOtherClient(func(tx *state.Tx) error { return tx.Delete(scim.Group, team, state.View{}, anyVersion) }), false)
+		for _, user := range users[:crowd-1] {
+			w.done(w.setActive(user, false))
+		}
+		w.app.written()
+		last := users[crowd]
+		w.pending(w.setActive(last, false))
+		w.group("unrelated", last)
+		w.pass()
+		w.wroteNothing()
+	})
+}

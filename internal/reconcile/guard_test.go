@@ -329,6 +329,9 @@ func TestGuardAddsUpRemovalsThatComeInPieces(t *testing.T) {
 		}
 		equal(w, "removed", len(w.events("target.revoke")), 8)
 		equal(w, "held", w.status().Held, 8)
+		for _, held := range w.troubled() {
+			w.contains(held.Note, "16 of ")
+		}
 		w.force()
 		addProject("e")
 		addProject("f")
