@@ -111,8 +111,9 @@ func (r reader) completeGroup(row row, res scim.Resource) {
 	var id, display string
 	var isGroup bool
 	b := r.builder(scim.Group)
-	query, args := b.finish("SELECT m.member_id, m.is_group, " + memberDisplay("m") + " FROM memberships m WHERE m.roster = " + b.arg(row.roster) +
-		" AND " + b.seesMember("m") + " ORDER BY m.id")
+	// The roster is given as a range for the same reason as in readRoster.
+	query, args := b.finish("SELECT m.member_id, m.is_group, " + memberDisplay("m") + " FROM memberships m WHERE (m.roster, m.id) > (" + b.arg(row.roster) + ", '')" +
+		" AND m.roster <= " + b.arg(row.roster) + " AND " + b.seesMember("m") + " ORDER BY m.roster, m.id")
 	r.conn.Each(db.Into(&id, &isGroup, &display), func() { members = append(members, r.member(id, isGroup, display)) }, query, args...)
 	res["members"] = members
 }
