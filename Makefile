@@ -12,13 +12,16 @@ demo: build
 	@scripts/need.sh slapd
 	bin/scimbridge demo
 
+# Tests of the loop that are about a decision, and take one step after another.
+SEQUENTIAL := Guard|Brake|Held|Hold|Link|^TestGitLab|Observ|Borrow|Adopts|Leaver|Rename|Conflict|Template|Rule
+
 # The race detector runs where goroutines share the most. It leaves out SQLite's own code, which it makes many times slower.
 # Leave out no package that has generic code: the linker shares that, and false reports follow. The linter has run vet already.
 test: lint api build
 	@scripts/need.sh $(SERVERS) samba samba-ad-provision samba-dsdb-modules samba-vfs-modules 389-ds-base iproute2 openssl chromium python3 curl gcc libc6-dev
 	go build ./...
 	SCIMBRIDGE_BINARY=$(CURDIR)/bin/scimbridge go test -vet=off -timeout 30m ./...
-	go test -vet=off -race -gcflags='modernc.org/sqlite/lib=-race=false' -parallel 4 -timeout 30m -skip /postgres ./internal/reconcile ./connectors/gitlab ./connectors/plugin
+	go test -vet=off -race -gcflags='modernc.org/sqlite/lib=-race=false' -parallel 4 -timeout 30m -skip '$(SEQUENTIAL)|/postgres' ./internal/reconcile ./connectors/gitlab ./connectors/plugin
 
 lint: $(LINT)
 	$(LINT) run ./...
