@@ -110,8 +110,8 @@ func (p *plan) losesLastingSource(e *Entry, lasting, next string) bool {
 	rules := p.target.Rules
 	// A source that is outranked has not been taken away.
 	left := lastingSources{rules: p.rulesOf(e), outrankedToo: p.rulesOf(e).Settings.RespectExisting}
-	// Nor has one that was only given an end, before anything was written.
-	onlyGotAnEnd := rules.Settings.RespectExisting && e.Prior.Status == Untouched && !rules.IsWeaker(next, e.Prior.Lasting)
+	// Nor has one that was only given an end, before anything was written. One whose loss the brake held has.
+	onlyGotAnEnd := rules.Settings.RespectExisting && e.Prior.Status == Untouched && e.HeldBy != ByBrake && !rules.IsWeaker(next, e.Prior.Lasting)
 	if rules.IsWeaker(p.roleIn(e, p.lastingGrants(left)), e.Prior.Lasting) && !onlyGotAnEnd {
 		return true
 	}
