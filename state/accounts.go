@@ -1,13 +1,11 @@
 package state
 
 import (
-	"math"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/scimbridge/scimbridge/internal/ledger"
-	"github.com/scimbridge/scimbridge/scim"
 	"github.com/scimbridge/scimbridge/state/internal/db"
 )
 
@@ -111,95 +109,6 @@ func (l *Ledger) BlocksNotMade(n int) []ledger.Account {
 // Disputes returns up to n searches that ended in a conflict which no entry shows.
 func (l *Ledger) Disputes(n int) []ledger.Search {
 	return l.selectSearches(disputeWithoutEntry + " ORDER BY user_id" + limit(n))
-}
-
-// Claims returns who else has a claim on the accounts that some searches found.
-func (l *Ledger) Claims(t *Target, rules *ledger.Rules, findings []*ledger.Findings) *ledger.Claims {
-	claims := &ledger.Claims{Held: map[string]ledger.Claim{}, ActiveNames: map[string]bool{}, UnplannedFrom: math.MaxInt64}
-	finders := map[string][]string{}
-	claims.Listed = l.listedUnderNewKeys(findings)
-	var ids db.List
-	var leaversNames []ledger.Values
-	for _, f := range findings {
-		for _, match := range f.Named {
-			for _, a := range match.Accounts {
-				ids = append(ids, a.ID)
-				finders[a.ID] = append(finders[a.ID], f.Question.UserID)
-			}
-		}
-		if f.Question.Leaver {
-			leaversNames = append(leaversNames, f.Question.Names...)
-		}
-	}
-	if len(ids) == 0 {
-		return claims
-	}
-	for _, a := range l.selectHoldings("id IN @", ids) {
-		claims.Held[a.ID] = ledger.Claim{Account: a}
-		if slices.ContainsFunc(finders[a.ID], func(user string) bool { return user != a.UserID }) {
-			claims.Held[a.ID] = l.claimOfHolder(a)
-		}
-	}
-	if len(leaversNames) > 0 {
-		l.findActiveNames(claims, leaversNames, t, rules)
-	}
-	return claims
-}
-
-func (l *Ledger) listedUnderNewKeys(findings []*ledger.Findings) map[string][]*Entry {
-	var keys db.List
-	for _, f := range findings {
-		keys = append(keys, f.NewKeys()...)
-	}
-	if len(keys) == 0 {
-		return nil
-	}
-	byKey := map[string][]*Entry{}
-	for _, e := range l.selectEntries("account_id = '' AND member IN @ AND target = ?", keys, l.target) {
-		byKey[e.Member] = append(byKey[e.Member], e)
-	}
-	return byKey
-}
-
-func (l *Ledger) claimOfHolder(a ledger.Account) ledger.Claim {
-	claim := ledger.Claim{Account: a}
-	for _, holder := range readPeople(l.conn, []string{a.UserID}, l.store.Now) {
-		claim.ExternalID = text(holder.User, "externalId")
-		claim.Left, claim.Locked = !holder.Active, holder.Locked
-	}
-	if held := readBraked(l.conn, []string{a.UserID})[a.UserID]; held != nil {
-		claim.Braked = held.Leaves
-	}
-	searched := slices.ContainsFunc(l.Searches([]string{a.UserID}), func(s ledger.Search) bool { return !s.Active && !s.Open() })
-	claim.Emptied = searched && !l.conn.Exists("SELECT 1 FROM entries WHERE user_id = ? AND target = ? AND account_id = ? AND "+
-		inStateUnindexed(ledger.Unconfirmed...), a.UserID, l.target, a.ID)
-	return claim
-}
-
-// findActiveNames enters in claims which of the names an active user has.
-func (l *Ledger) findActiveNames(claims *ledger.Claims, names []ledger.Values, t *Target, rules *ledger.Rules) {
-	// The users' table has an index on userName, and is never behind.
-	const userName = "userName"
-	if slices.Equal(rules.Description.MatchAttributes, []string{userName}) {
-		for _, name := range names {
-			claims.ActiveNames[name.NameKey()] = l.conn.Exists("SELECT 1 FROM users WHERE name_key = ? AND active = 1 AND NOT "+isLocked("users"), scim.Fold(name[userName]))
-		}
-		return
-	}
-	var keys db.List
-	for _, name := range names {
-		keys = append(keys, name.NameKey())
-	}
-	for _, key := range l.conn.Texts("SELECT name_key FROM searches WHERE name_key IN @ AND target = ? AND active = 1", keys, l.target) {
-		claims.ActiveNames[key] = true
-	}
-	for lane, cursor := range t.Cursors {
-		next := l.conn.Number("SELECT COALESCE(min(seq), "+neverSQL+") FROM marks WHERE lane = ? AND seq > ?", int64(lane), cursor)
-		claims.UnplannedFrom = min(claims.UnplannedFrom, next)
-	}
-	if t.Replanning {
-		claims.UnplannedFrom = 0
-	}
 }
 
 func (s Step) putHoldings(accounts []ledger.Account) {

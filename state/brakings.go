@@ -166,19 +166,19 @@ func (s *Store) ReleaseBrake(ctx context.Context, operator string) (people int, 
 	return people, err
 }
 
-// restore passes to a new user what the brake holds for an account of theirs.
-func (s Step) restore(r ledger.Restoration) {
-	tx, from := s.tx, r.Account.UserID
-	tx.conn.Exec("UPDATE entries SET user_id = ? WHERE user_id = ? AND target = ? AND account_id = ?", r.To, from, s.t.Name, r.Account.ID)
+// passOnBraked passes to a rehire the entries of their account, and what the brake holds for them.
+func (s Step) passOnBraked(h ledger.Handover) {
+	tx, from := s.tx, h.Account.UserID
+	tx.conn.Exec("UPDATE entries SET user_id = ? WHERE user_id = ? AND target = ? AND account_id = ?", h.To, from, s.t.Name, h.Account.ID)
 	for _, row := range selectHeld(tx.conn, "user_id = ?", from) {
 		row.withdrawal.Leaves = false
-		for _, own := range selectHeld(tx.conn, "user_id = ? AND client = ?", r.To, row.client) {
+		for _, own := range selectHeld(tx.conn, "user_id = ? AND client = ?", h.To, row.client) {
 			row.withdrawal.Join(own.withdrawal)
 		}
-		tx.hold(r.To, row.client, row.withdrawal)
+		tx.hold(h.To, row.client, row.withdrawal)
 	}
 	tx.conn.Exec("UPDATE brakings SET held = '' WHERE user_id = ? AND NOT EXISTS (SELECT 1 FROM holdings WHERE user_id = ?)", from, from)
-	tx.markUser(r.To, ordinaryChange)
+	tx.markUser(h.To, ordinaryChange)
 }
 
 // Braked reports whether the brake holds some of a write.

@@ -44,18 +44,17 @@ func (s Step) Save(c *ledger.Changes) {
 	}
 	s.putHoldings(c.Accounts)
 	s.putSearches(c.Searches)
-	for _, r := range c.Restored {
-		s.restore(r)
+	for _, h := range c.Handovers {
+		if h.WithAccess {
+			s.passOnBraked(h)
+		}
 	}
 	s.deleteEntries(c.Drop...)
 	s.putEntries(c.Put...)
 	s.putProgress(c.Updated)
 	s.putIntents(c.Intents)
-	for _, a := range c.Inherited {
-		for _, e := range newResources(s.tx.conn).selectEntries("user_id = ? AND target = ? AND account_id = ? AND have <> ''", a.UserID, s.t.Name, a.ID) {
-			s.log(e.Untracked())
-		}
-		s.tx.conn.Exec("DELETE FROM entries WHERE user_id = ? AND target = ? AND account_id = ?", a.UserID, s.t.Name, a.ID)
+	for _, h := range c.Handovers {
+		s.dropEntriesOf(h.Account)
 	}
 	for _, e := range c.Events {
 		s.log(e)
@@ -65,6 +64,15 @@ func (s Step) Save(c *ledger.Changes) {
 	for _, id := range c.Replan {
 		s.tx.markUser(id, ordinaryChange)
 	}
+}
+
+// dropEntriesOf deletes the entries that an account's user has for it.
+func (s Step) dropEntriesOf(a ledger.Account) {
+	const ofAccount = "user_id = ? AND target = ? AND account_id = ?"
+	for _, e := range newResources(s.tx.conn).selectEntries(ofAccount+" AND have <> ''", a.UserID, s.t.Name, a.ID) {
+		s.log(e.Untracked())
+	}
+	s.tx.conn.Exec("DELETE FROM entries WHERE "+ofAccount, a.UserID, s.t.Name, a.ID)
 }
 
 func (s Step) log(e ledger.Event) {

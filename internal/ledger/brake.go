@@ -74,8 +74,11 @@ func (w *Withdrawal) NextEnd(now time.Time) (next time.Time) {
 // Someone who has been dealt with as a leaver stays one.
 func (p *Person) countsAsActive() bool {
 	wasActive := p.Search == nil || p.Search.Active
-	return p.Active || (p.Braked != nil && p.Braked.Leaves && wasActive && !p.Locked)
+	return p.Active || (p.isLeavingBraked() && wasActive && !p.Locked)
 }
+
+// isLeavingBraked reports whether the brake holds p's deactivation or deletion.
+func (p *Person) isLeavingBraked() bool { return p.Braked != nil && p.Braked.Leaves }
 
 // unbraked returns p as they would be without the requests that the brake holds.
 func (p *Person) unbraked() mapping.Person {
@@ -96,11 +99,4 @@ func (p *plan) brakedRole(e *Entry, next string) string {
 	rank := p.target.Rules.rank
 	grants, _ := p.rulesOf(e).Mapping.Grants(p.stored.unbraked(), p.target.Now, p.target.Catalog.Canonical)
 	return slices.MinFunc([]string{e.Have, e.Want, p.roleIn(e, grants)}, func(a, b string) int { return rank(a) - rank(b) })
-}
-
-// Restoration is for a user who was made again while the brake held their deletion. The
-// new user takes the account as it is, with all that the brake holds for it.
-type Restoration struct {
-	Account Account
-	To      string
 }

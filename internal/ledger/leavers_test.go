@@ -28,7 +28,7 @@ func TestALeaverOutsideTheManagedResources(t *testing.T) {
 				Question: target.Ask(p, nil), Named: []connectors.Match{matches("a1")},
 				Memberships: map[string][]connectors.Membership{"a1": {{Resource: connectors.Resource{Kind: "project", Name: c.resource, ID: "2"}, Role: "owner"}}},
 			}
-			changes := target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, &Claims{Held: map[string]Claim{"a1": {Account: p.Accounts[0]}}})
+			changes := target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, &Rivals{Holders: map[string]*Person{"a1": p}})
 			if c.then != nil {
 				commit(p, changes)
 				c.then(p)

@@ -48,12 +48,10 @@ type Changes struct {
 	Intents  []*Entry
 	Searches []Search
 	Accounts []Account
-	// Disowned accounts leave the ledger. Inherited ones pass from a leaver to a
-	// rehire, and the leaver's entries for them are dropped.
-	Disowned, Inherited []Account
-	// Restored has those of Inherited whose entries pass on too.
-	Restored []Restoration
-	Events   []Event
+	// Disowned accounts leave the ledger.
+	Disowned  []Account
+	Handovers []Handover
+	Events    []Event
 
 	// SearchAgain has the entries whose users may have another account than the ledger
 	// thinks. Those users are searched for again, as urgently as the entry was.

@@ -9,37 +9,11 @@ import (
 	"github.com/scimbridge/scimbridge/connectors"
 )
 
-// Claims is who else has a claim on the accounts that some searches found.
-type Claims struct {
-	// Held has the accounts that a user holds or held, by ID.
-	Held map[string]Claim
-	// ActiveNames has those name keys of the leavers that an active user has too.
-	ActiveNames map[string]bool
-	// UnplannedFrom is the number of the oldest request that ActiveNames may not yet
-	// reflect. It is above all marks if there is none.
-	UnplannedFrom int64
-	// Listed has, by key, the listed members who have one of the NewKeys of the searches.
-	Listed map[string][]*Entry
-}
-
-// Claim is an account with what is known of its holder.
-type Claim struct {
-	Account    Account
-	ExternalID string
-	// Left is set if the holder is deactivated or deleted. Emptied is set once the
-	// target has confirmed all that this took away.
-	Left, Emptied bool
-	// Locked is set if an operator has locked the holder out.
-	Locked bool
-	// Braked is set if the brake holds their leaving.
-	Braked bool
-}
-
 // matching decides which accounts are one person's, by what the target has just said.
 type matching struct {
 	plan     *plan
 	findings *Findings
-	claims   *Claims
+	rivals   *Rivals
 	changes  *Changes
 }
 
@@ -162,7 +136,7 @@ func (m *matching) matchActive(match connectors.Match) {
 	case !m.linkAllows(match.Accounts[0]):
 		m.dispute(AccountContested, fmt.Sprintf("account %s matches, but is not the one that was linked; run link again", match.Accounts[0].Name))
 	default:
-		m.claim(match.Accounts[0])
+		m.takeUnlessHeld(match.Accounts[0])
 	}
 }
 
@@ -181,56 +155,11 @@ func (m *matching) linkAllows(found connectors.Account) bool {
 	return !m.plan.search.Linked || slices.ContainsFunc(m.plan.person.Accounts, func(a Account) bool { return !a.exists() && a.Name == found.Name })
 }
 
-// claim makes an account the active user's current one, unless it is another's.
-func (m *matching) claim(found connectors.Account) {
-	person := m.plan.person
-	held, isHeld := m.claims.Held[found.ID]
-	if !isHeld || held.Account.UserID == person.ID {
-		m.take(Account{Account: found}, Current)
-		m.conclude()
-		return
-	}
-	if obstacle := m.obstacleToRehire(held); obstacle != "" {
-		m.dispute(AccountContested, fmt.Sprintf("account %s is held by user %s%s", found.Name, held.Account.UserID, obstacle))
-		return
-	}
-	if held.Braked {
-		m.changes.Restored = append(m.changes.Restored, Restoration{Account: held.Account, To: person.ID})
-		m.changes.Events = append(m.changes.Events, m.plan.target.accountEvent(ActionHandOver, held.Account, "created again as user "+person.ID))
-	}
-	m.changes.Inherited = append(m.changes.Inherited, held.Account)
-	inherited := held.Account // with its block, which the bridge lifts if it is its own
-	inherited.update(found)
-	m.take(inherited, Current)
-	m.changes.Events = append(m.changes.Events, m.plan.target.accountEvent(ActionLink, *person.Current(), "a rehire of user "+held.Account.UserID))
-	m.conclude()
-}
-
-// obstacleToRehire says, as the end of a sentence, why the person cannot take over a held account.
-func (m *matching) obstacleToRehire(held Claim) string {
-	ours := m.plan.person.externalID()
-	idsDiffer := ours != "" && held.ExternalID != "" && ours != held.ExternalID
-	switch {
-	case held.Locked:
-		return ", who is locked"
-	case !held.Left:
-		return ", who is active"
-	case m.plan.person.Current() != nil:
-		return ", who has left; this user has an account of their own"
-	case idsDiffer && !m.plan.target.Rules.Settings.ReuseAccounts:
-		return ", who has left and had another externalId"
-	case !held.Emptied && !held.Braked:
-		return ", who has left; it passes on when their access is confirmed gone"
-	default:
-		return ""
-	}
-}
-
 // take gives the person an account, and keeps it from the others who are being matched.
 func (m *matching) take(found Account, standing Standing) {
-	person := m.plan.person
 	m.plan.take(found, standing)
-	m.claims.Held[found.ID] = Claim{Account: *person.account(found.ID), ExternalID: person.externalID(), Left: !person.Active}
+	// Their search is left out, so the account cannot pass on again before this step is saved.
+	m.rivals.Holders[found.ID] = &Person{Person: m.plan.person.Person, Locked: m.plan.person.Locked}
 }
 
 // take gives the person an account. The one that was current until now stays theirs.

@@ -21,7 +21,7 @@ func (m *matching) matchLeaver() {
 	case problem != "":
 		m.fail("the search for the account failed: " + problem)
 		return
-	case (len(free) > 0 || m.yieldsToActiveUser()) && m.claims.UnplannedFrom <= search.Work.Mark:
+	case (len(free) > 0 || m.yieldsToActiveUser()) && m.rivals.UnplannedFrom <= search.Work.Mark:
 		// One of those requests may give an active user the account's name, or take it from one.
 		search.Work.Due = m.plan.target.Now.Add(replanPause)
 		return
@@ -54,17 +54,15 @@ func (m *matching) concludeLeaver() {
 
 // yieldsToActiveUser reports whether one of a leaver's names is an active user's too, and matches an account that nobody holds.
 func (m *matching) yieldsToActiveUser() bool {
-	isFree := func(a connectors.Account) bool {
-		_, held := m.claims.Held[a.ID]
-		return !held
-	}
 	for i, match := range m.findings.Named {
-		if m.claims.ActiveNames[m.findings.Question.Names[i].NameKey()] && slices.ContainsFunc(match.Accounts, isFree) {
+		if m.rivals.ActiveNames[m.findings.Question.Names[i].NameKey()] && slices.ContainsFunc(match.Accounts, m.isFree) {
 			return true
 		}
 	}
 	return false
 }
+
+func (m *matching) isFree(a connectors.Account) bool { return m.rivals.Holders[a.ID] == nil }
 
 // freeMatches returns the accounts that a leaver's names match and that may be theirs:
 // nobody holds them, and no active user has that name. ambiguous is set if one name
@@ -82,7 +80,7 @@ func (m *matching) freeMatches() (free []connectors.Account, ambiguous bool, pro
 	}
 	for i, match := range f.Named {
 		name, present := f.Question.Names[i], i == 0
-		if (hasAccount && !present) || m.claims.ActiveNames[name.NameKey()] {
+		if (hasAccount && !present) || m.rivals.ActiveNames[name.NameKey()] {
 			continue
 		}
 		if match.Problem != "" && m.plan.target.complete(name) {
@@ -93,8 +91,7 @@ func (m *matching) freeMatches() (free []connectors.Account, ambiguous bool, pro
 			continue
 		}
 		for _, a := range match.Accounts {
-			_, held := m.claims.Held[a.ID]
-			if held || slices.ContainsFunc(free, func(other connectors.Account) bool { return other.ID == a.ID }) {
+			if !m.isFree(a) || slices.ContainsFunc(free, func(other connectors.Account) bool { return other.ID == a.ID }) {
 				continue
 			}
 			free = append(free, a)

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/scimbridge/scimbridge/connectors"
+	"github.com/scimbridge/scimbridge/mapping"
+	"github.com/scimbridge/scimbridge/scim"
 )
 
 func matches(ids ...string) (m connectors.Match) {
@@ -23,19 +25,32 @@ func TestWhoHoldsWhichAccount(t *testing.T) {
 		withoutAccount(p)
 		leave(p)
 	}
-	leaver := func(externalID string, emptied bool) *Claim {
-		a := held("bob", "b1", Current)
-		a.Leaver, a.Block = true, BlockedByUs
-		return &Claim{Account: a, ExternalID: externalID, Left: true, Emptied: emptied}
+	bob := func() *Person {
+		return &Person{Person: mapping.Person{ID: "bob", Active: true}, Accounts: []Account{held("bob", "b1", Current)}}
 	}
+	leaver := func(externalID string, emptied bool) *Person {
+		p := bob()
+		p.Active = false
+		p.User = scim.Resource{"externalId": externalID}
+		p.Search = &Search{Status: AccountFound}
+		p.Accounts[0].Leaver, p.Accounts[0].Block = true, BlockedByUs
+		if !emptied {
+			p.Entries = []*Entry{{AccountID: "b1", State: Pending, Cause: Revocation}}
+		}
+		return p
+	}
+	unsearched, locked, braked := leaver("", true), leaver("", true), leaver("", false)
+	unsearched.Search.Status = AccountToSearch
+	locked.Locked = true
+	braked.Braked = &Withdrawal{Leaves: true}
 	for name, c := range map[string]struct {
 		settings Settings
 		event    func(*Person)
 		// gone is set if the target no longer has a1. named has the matches of the present name and an earlier one.
 		gone  bool
 		named []connectors.Match
-		// other is the claim on b1.
-		other          *Claim
+		// other holds b1.
+		other          *Person
 		activeNamesake bool
 		unplanned      bool
 		err            error
@@ -45,11 +60,17 @@ func TestWhoHoldsWhichAccount(t *testing.T) {
 		"an arrival may have none":           {event: arrive, named: []connectors.Match{matches()}, want: "search missing"},
 		"several matches are a conflict":     {event: arrive, named: []connectors.Match{matches("b1", "b2")}, want: "search ambiguous"},
 		"a failed search concludes nothing":  {event: rename, err: errors.New("500"), want: "search search"},
-		"an active user's is a conflict":     {event: arrive, named: []connectors.Match{matches("b1")}, other: &Claim{Account: held("bob", "b1", Current)}, want: "search conflict"},
+		"an active user's is a conflict":     {event: arrive, named: []connectors.Match{matches("b1")}, other: bob(), want: "search conflict"},
 		"a namesake does not get a leaver's": {event: arrive, named: []connectors.Match{matches("b1")}, other: leaver("1001", true), want: "search conflict"},
 		"a rehire does":                      {event: arrive, named: []connectors.Match{matches("b1")}, other: leaver("2002", true), want: "search found; account b1 current ours due; account.link"},
 		"also with no externalId":            {event: arrive, named: []connectors.Match{matches("b1")}, other: leaver("", true), want: "search found; account b1 current ours due; account.link"},
 		"but not before it is emptied":       {event: arrive, named: []connectors.Match{matches("b1")}, other: leaver("2002", false), want: "search conflict"},
+		"nor before the leaver's own search": {event: arrive, named: []connectors.Match{matches("b1")}, other: unsearched, want: "search conflict"},
+		"nor while the leaver is locked":     {event: arrive, named: []connectors.Match{matches("b1")}, other: locked, want: "search conflict"},
+		"a deletion that the brake holds passes it on as it is": {
+			event: arrive, named: []connectors.Match{matches("b1")}, other: braked,
+			want: "search found; account b1 current ours due; account.handover; account.link",
+		},
 		"reuse_accounts ignores externalIds": {
 			settings: Settings{ReuseAccounts: true}, event: arrive, named: []connectors.Match{matches("b1")}, other: leaver("1001", true),
 			want: "search found; account b1 current ours due; account.link",
@@ -88,17 +109,17 @@ func TestWhoHoldsWhichAccount(t *testing.T) {
 			for range p.Accounts {
 				f.Reread = append(f.Reread, map[bool]connectors.Match{false: matches("a1")}[c.gone])
 			}
-			claims := &Claims{Held: map[string]Claim{}, ActiveNames: map[string]bool{p.Values.NameKey(): c.activeNamesake}, UnplannedFrom: math.MaxInt64}
+			rivals := &Rivals{Holders: map[string]*Person{}, ActiveNames: map[string]bool{p.Values.NameKey(): c.activeNamesake}, UnplannedFrom: math.MaxInt64}
 			for _, a := range p.Accounts {
-				claims.Held[a.ID] = Claim{Account: a}
+				rivals.Holders[a.ID] = p
 			}
 			if c.other != nil {
-				claims.Held["b1"] = *c.other
+				rivals.Holders["b1"] = c.other
 			}
 			if c.unplanned {
-				claims.UnplannedFrom = serial - 1
+				rivals.UnplannedFrom = serial - 1
 			}
-			changes := target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, claims)
+			changes := target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, rivals)
 			expect(t, changes, c.want)
 			expectAtRest(t, target, p, changes)
 		})
@@ -111,7 +132,7 @@ func TestFindingsAboutSomeoneWhoHasChangedSinceAreNotUsed(t *testing.T) {
 	withoutAccount(p)
 	f := &Findings{Question: target.Ask(p, nil), Named: []connectors.Match{matches("b1")}}
 	p.Values = Values{"userName": "anna"}
-	expect(t, target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, &Claims{}), "search search")
+	expect(t, target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, &Rivals{}), "search search")
 }
 
 func TestALeaverIsExpelledFromTheManagedResourcesThatTheTargetShows(t *testing.T) {
@@ -125,8 +146,8 @@ func TestALeaverIsExpelledFromTheManagedResourcesThatTheTargetShows(t *testing.T
 		Question: target.Ask(p, nil), Named: []connectors.Match{matches("a1")},
 		Memberships: map[string][]connectors.Membership{"a1": {{Resource: renamed, Role: "owner"}, {Resource: unmanaged, Role: "owner"}}},
 	}
-	claims := &Claims{Held: map[string]Claim{"a1": {Account: p.Accounts[0]}}}
-	expect(t, target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, claims), "web a1 owner> pending* departure; other a1 owner> overlooked; search found; observed.add; observed.initial")
+	rivals := &Rivals{Holders: map[string]*Person{"a1": p}}
+	expect(t, target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, rivals), "web a1 owner> pending* departure; other a1 owner> overlooked; search found; observed.add; observed.initial")
 }
 
 func TestAnIDWithAnotherNameAtANewAddressCountsIfItsResourceIsTheSameThere(t *testing.T) {
@@ -150,7 +171,7 @@ func TestAnIDWithAnotherNameAtANewAddressCountsIfItsResourceIsTheSameThere(t *te
 			commit(p, target.Plan([]*Person{p}))
 			renamed := connectors.Match{Accounts: []connectors.Account{{ID: "a1", Key: "a1", Name: "renamed"}}}
 			f := &Findings{Question: target.Ask(p, nil), ReadsAccounts: true, Reread: []connectors.Match{renamed}, Named: []connectors.Match{c.named}}
-			commit(p, target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, &Claims{Held: map[string]Claim{}}))
+			commit(p, target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, &Rivals{Holders: map[string]*Person{}}))
 			if p.Current().ID != c.wantCurrent || p.Search.Open() != c.wantOpen {
 				t.Errorf("she has %+v, and the search is %+v", p.Accounts, p.Search)
 			}
@@ -164,8 +185,8 @@ func TestAnAccountIsRecognisedInWhatWasListedUnderItsNewKey(t *testing.T) {
 	p.Entries = []*Entry{revoked(web)}
 	renamed := connectors.Match{Accounts: []connectors.Account{{ID: "a1", Key: "new", Name: "new"}}}
 	f := &Findings{Question: target.AskAgain(p), ReadsAccounts: true, Reread: []connectors.Match{renamed}}
-	claims := &Claims{Listed: map[string][]*Entry{"new": {listed(web, "new", "guest")}, "other": {listed(web, "other", "guest")}}}
-	expect(t, target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, claims), "drop web key new; web a1 guest> pending revocation; account a1 current; access.source")
+	rivals := &Rivals{Listed: map[string][]*Entry{"new": {listed(web, "new", "guest")}, "other": {listed(web, "other", "guest")}}}
+	expect(t, target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, rivals), "drop web key new; web a1 guest> pending revocation; account a1 current; access.source")
 }
 
 // New rules are in force before the connector has said which placeholders their template has.
@@ -178,7 +199,7 @@ func TestANewTemplateIsNoRenameThoughItsValuesComeLater(t *testing.T) {
 		p.Values = Values{"nickName": "annie"}
 		commit(p, target.Plan([]*Person{p}))
 		f := &Findings{Question: target.Ask(p, nil), ReadsAccounts: true, Reread: []connectors.Match{matches("a1")}, Named: []connectors.Match{matches("b1")}}
-		commit(p, target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, &Claims{Held: map[string]Claim{}}))
+		commit(p, target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, &Rivals{Holders: map[string]*Person{}}))
 		if p.Search.Status != want || p.Search.Linked != linked || p.Current().ID != "a1" {
 			t.Errorf("linked %v: the search is %+v, and she has %+v", linked, p.Search, p.Accounts)
 		}
@@ -197,8 +218,8 @@ func TestALeaversRequestWaitsForARemovalThatASweepQueuedDuringTheSearch(t *testi
 	back := &Entry{Resource: web, UserID: p.ID, AccountID: "a1", Member: p.Accounts[0].Key, Name: p.Accounts[0].Name, Have: "owner", Extent: AllBelow}
 	back.repair(Revocation, target.Now)
 	p.Entries = []*Entry{back}
-	claims := &Claims{Held: map[string]Claim{"a1": {Account: p.Accounts[0]}}}
-	changes := target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, claims)
+	rivals := &Rivals{Holders: map[string]*Person{"a1": p}}
+	changes := target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, rivals)
 	if len(changes.Put) != 1 || changes.Put[0].Mark != serial {
 		t.Errorf("the removal is not stamped: %+v", changes.Put)
 	}
@@ -219,7 +240,7 @@ func TestAnAccountAtANewAddressIsGivenUpOnlyOnTheTargetsWord(t *testing.T) {
 			p.Active, p.Search.Active, p.Accounts[0].Leaver = false, false, true
 			p.Entries = []*Entry{revoking(web, "guest")}
 			commit(p, target.Plan([]*Person{p}))
-			commit(p, target.Conclude([]*Person{p}, map[string]*Findings{"ann": ask(target, p)}, &Claims{}))
+			commit(p, target.Conclude([]*Person{p}, map[string]*Findings{"ann": ask(target, p)}, &Rivals{}))
 			if len(p.Accounts) != 1 || !p.Entries[0].Owed() || !p.Search.Open() {
 				t.Errorf("she has %+v and %+v, and the search is %+v", p.Accounts, p.Entries[0], p.Search)
 			}

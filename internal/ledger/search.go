@@ -211,7 +211,7 @@ func (t *Target) dropOutOfReach(f *Findings) {
 
 // Conclude is Plan for people about whom the target has just been asked. A person
 // without findings, or with outdated ones, is only planned.
-func (t *Target) Conclude(people []*Person, findings map[string]*Findings, claims *Claims) Changes {
+func (t *Target) Conclude(people []*Person, findings map[string]*Findings, rivals *Rivals) Changes {
 	var changes Changes
 	for _, person := range people {
 		p, f := t.newPlan(person, withdrawalCache{}), findings[person.ID]
@@ -225,10 +225,10 @@ func (t *Target) Conclude(people []*Person, findings map[string]*Findings, claim
 		}
 		t.dropOutOfReach(f)
 		if !f.Question.OnlyMemberships {
-			m := matching{plan: p, findings: f, claims: claims, changes: &changes}
+			m := matching{plan: p, findings: f, rivals: rivals, changes: &changes}
 			m.run()
 		}
-		p.addListed(claims.Listed)
+		p.addListed(rivals.Listed)
 		p.planEntries(f)
 		p.report(&changes)
 	}

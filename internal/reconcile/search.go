@@ -255,15 +255,15 @@ func (r *searchRound) conclude(ctx context.Context) error {
 		}
 		target := s.target()
 		var people []*ledger.Person
-		var claims *ledger.Claims
+		var rivals *ledger.Rivals
 		err := s.read(ctx, func(l *state.Ledger) {
 			people = s.load(l, target, r.users)
-			claims = l.Claims(&s.at.row, target.Rules, r.findings)
+			rivals = l.Rivals(&s.at.row, target, r.findings)
 		})
 		if err != nil {
 			return err
 		}
-		s.changes = target.Conclude(people, byUser, claims)
+		s.changes = target.Conclude(people, byUser, rivals)
 		if ledger.StopsTarget(r.failure) {
 			return s.commit(ctx, func(tx state.Step) { s.setHealth(tx, r.failure) })
 		}
