@@ -43,10 +43,10 @@ func (p *plan) goesWithParent(e *Entry) bool {
 }
 
 // cascadeLate repeats a leaver's earlier removals that may have spared something.
-func (p *plan) cascadeLate(seen *Findings) {
+func (p *plan) cascadeLate() {
 	for _, r := range p.order {
 		for _, e := range p.places[r] {
-			if e.State == Revoked && e.Extent == UncheckedBelow && seen.mayHaveInside(e.AccountID, r) {
+			if e.State == Revoked && e.Extent == UncheckedBelow && p.seen.mayHaveInside(e.AccountID, r) {
 				p.lower(e, e.Cause)
 			}
 		}

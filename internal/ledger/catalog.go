@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/scimbridge/scimbridge/connectors"
@@ -58,7 +59,7 @@ func (r *Resource) Identified() bool { return r.ID != "" }
 func (r *Resource) IsAlias() bool { return r.AliasOf != 0 }
 
 // Catalog is all the resources that the ledger of a target knows, and their names.
-// Decisions change it in place, and list what they changed in Changes.Resources.
+// What the target says of them is entered in place, and listed in Changes.Resources.
 type Catalog struct {
 	target   string
 	byNumber map[int64]*Resource
@@ -66,6 +67,8 @@ type Catalog struct {
 	byName  map[resourceKey]*Resource
 	byID    map[resourceKey]*Resource
 	aliases map[int64][]*Resource
+	// unsaved has the rows that LookupOrAdd has made up, until they are committed.
+	unsaved map[resourceKey]*Resource
 }
 
 // resourceKey is a kind, with a folded name or an ID.
@@ -83,6 +86,7 @@ func NewCatalog(target string, stored []*Resource) *Catalog {
 		byName:   make(map[resourceKey]*Resource, len(stored)),
 		byID:     make(map[resourceKey]*Resource, len(stored)),
 		aliases:  map[int64][]*Resource{},
+		unsaved:  map[resourceKey]*Resource{},
 	}
 	c.Add(stored...)
 	return c
@@ -94,6 +98,7 @@ func (c *Catalog) Add(resources ...*Resource) {
 		c.byNumber[r.Number] = r
 		if !r.Detached {
 			c.byName[nameKey(r.Resource)] = r
+			delete(c.unsaved, nameKey(r.Resource))
 		}
 		switch {
 		case r.IsAlias() && !slices.Contains(c.aliases[r.AliasOf], r):
@@ -121,7 +126,7 @@ func (c *Catalog) All() []*Resource {
 
 // Lookup returns the resource that a name means, or nil if the ledger does not know the name.
 func (c *Catalog) Lookup(name connectors.Resource) *Resource {
-	if row := c.byName[nameKey(name)]; row != nil {
+	if row := c.row(name); row != nil {
 		return c.owner(row)
 	}
 	return nil
@@ -133,8 +138,31 @@ func (c *Catalog) LookupOrAdd(name connectors.Resource) *Resource {
 		return known
 	}
 	r := &Resource{Resource: connectors.Resource{Kind: name.Kind, Name: name.Name}, Target: c.target}
-	c.byName[nameKey(name)] = r
+	c.unsaved[nameKey(name)] = r
 	return r
+}
+
+// scratch returns a catalog to which LookupOrAdd can add without changing c.
+func (c *Catalog) scratch() *Catalog {
+	scratch := *c
+	scratch.unsaved = maps.Clone(c.unsaved)
+	return &scratch
+}
+
+// row returns the row that has a name, which may be an alias, or nil.
+func (c *Catalog) row(name connectors.Resource) *Resource {
+	key := nameKey(name)
+	if row := c.byName[key]; row != nil {
+		return row
+	}
+	return c.unsaved[key]
+}
+
+// detach takes a name from the row that has it.
+func (c *Catalog) detach(name connectors.Resource) {
+	c.row(name).Detached = true
+	delete(c.byName, nameKey(name))
+	delete(c.unsaved, nameKey(name))
 }
 
 func (c *Catalog) owner(row *Resource) *Resource {
@@ -189,47 +217,3 @@ func (c *Catalog) HasOrHadName(r *Resource, name connectors.Resource) bool {
 	key := nameKey(name)
 	return slices.ContainsFunc(c.rows(r), func(row *Resource) bool { return nameKey(row.Resource) == key })
 }
-
-// Managed reports whether the bridge looks after all of r's members: r has had a
-// grant, or a rule names it in full.
-func (t *Target) Managed(r *Resource) bool {
-	return r.Granted || t.Rules.NamesInFull(t.Catalog, r)
-}
-
-// RemovesStrangersFrom reports whether the members of r whom nobody asked for are to go.
-func (t *Target) RemovesStrangersFrom(r *Resource) bool {
-	onlyTriedOut := r.OnTrial && !t.Rules.Settings.Observe && !t.Rules.NamesInFull(t.Catalog, r)
-	return t.Rules.Settings.RemoveUnmanaged && t.Managed(r) && !onlyTriedOut
-}
-
-// ManagedResources returns the managed resources. Those that a rule names for the first time have no Number yet.
-func (t *Target) ManagedResources() []*Resource {
-	managed := slices.DeleteFunc(t.Catalog.All(), func(r *Resource) bool { return !t.Managed(r) })
-	for _, name := range t.Rules.Mapping.Named() {
-		if r := t.Catalog.LookupOrAdd(name); r.Number == 0 {
-			managed = append(managed, r)
-		}
-	}
-	return managed
-}
-
-// ResourcesToSweep returns the managed resources and, for the revocations that they have had, the others that are not idle.
-// One that has never been identified is left out, unless only a listing can confirm a revocation there, as of a protected member.
-func (t *Target) ResourcesToSweep(idle []*Resource, needsListing func(*Resource) bool) []*Resource {
-	others := slices.DeleteFunc(t.Catalog.All(), func(r *Resource) bool { return t.Managed(r) || (!r.Identified() && !needsListing(r)) })
-	return slices.DeleteFunc(append(t.ManagedResources(), others...), func(r *Resource) bool { return slices.Contains(idle, r) })
-}
-
-// CouldName reports whether a rule's patterns could name a resource.
-func (r *Rules) CouldName(c *Catalog, resource *Resource) bool {
-	byPath := resource.Path != "" && r.Mapping.CouldName(resource.Location())
-	return byPath || slices.ContainsFunc(c.Names(resource), r.Mapping.CouldName)
-}
-
-// NamesInFull reports whether a rule names r without a wildcard.
-func (r *Rules) NamesInFull(c *Catalog, resource *Resource) bool {
-	return slices.ContainsFunc(c.Names(resource), r.HasFullName)
-}
-
-// HasFullName reports whether a rule has the name without a wildcard.
-func (r *Rules) HasFullName(name connectors.Resource) bool { return r.named[nameKey(name)] }

@@ -143,8 +143,15 @@ func expect(t *testing.T, c Changes, want string) {
 	}
 }
 
-// commit does to a person what the store would.
-func commit(p *Person, c Changes) {
+// commit does to the catalog and a person what the loop and the store would.
+func commit(target *Target, p *Person, c Changes) {
+	target.Manage(&c)
+	for _, e := range c.Put {
+		if e.Resource.Number == 0 {
+			e.Resource.Number = int64(len(target.Catalog.byNumber)) + 1
+			target.Catalog.Add(e.Resource)
+		}
+	}
 	for _, e := range slices.Concat(c.Drop, c.Put) {
 		p.Entries = slices.DeleteFunc(p.Entries, func(old *Entry) bool { return old.Resource == e.Resource && old.Subject() == e.Subject() })
 	}
@@ -162,7 +169,7 @@ func commit(p *Person, c Changes) {
 // expectAtRest checks that planning again, as every sweep does, changes nothing more.
 func expectAtRest(t *testing.T, target *Target, p *Person, c Changes) {
 	t.Helper()
-	commit(p, c)
+	commit(target, p, c)
 	target.Serial++
 	if again := target.Plan([]*Person{p}); !again.Empty() {
 		t.Errorf("a second plan changes: %s", describe(again))

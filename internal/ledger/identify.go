@@ -92,9 +92,7 @@ func (t *Target) merge(r, twin *Resource) Identification {
 
 // passName takes a name from the resource that had it, and gives it to the one with the given ID.
 func (t *Target) passName(name connectors.Resource, from *Resource, id string) Identification {
-	old := t.Catalog.byName[nameKey(name)]
-	old.Detached = true
-	delete(t.Catalog.byName, nameKey(name))
+	t.Catalog.detach(name)
 	changed := t.Catalog.rows(from)
 	preferLiveName(from, changed)
 

@@ -90,7 +90,8 @@ func (p *plan) reviewOverlooked(e *Entry) {
 }
 
 // enterMemberships deals with the resources in which the target has just shown a leaver.
-func (p *plan) enterMemberships(seen *Findings) {
+func (p *plan) enterMemberships() {
+	seen := p.seen
 	for _, a := range p.existingAccounts() {
 		for _, m := range seen.Memberships[a.ID] {
 			r := p.resourceOf(m.Resource)
@@ -108,7 +109,7 @@ func (p *plan) enterMemberships(seen *Findings) {
 			e := p.entryFor(r, a)
 			listed := connectors.Member{Account: a.Account, Role: m.Role, Expires: m.Expires}
 			if !m.Indirect { // otherwise the removal finds no member, and the target says what remains
-				p.target.See(e, Listing{Resource: r, Tick: seen.Tick, Member: func(string) connectors.Member { return listed }}, &p.sightings)
+				p.target.See(e, Listing{Resource: r, Tick: seen.Tick, Member: func(string) connectors.Member { return listed }}, &p.news)
 			}
 			e.FormerKey = cmp.Or(e.FormerKey, a.FormerKey) // the resource may have it by that
 			p.expelAccount(e)
@@ -125,7 +126,7 @@ func (p *plan) resourceOf(found connectors.Resource) *Resource {
 		r = t.Catalog.Lookup(found)
 	} else if r.IsElsewhere(found.Name) {
 		r.Path = found.Name
-		p.resources = append(p.resources, r)
+		p.news.Resources = append(p.news.Resources, r)
 	}
 	switch {
 	case r != nil && t.Managed(r):
@@ -135,9 +136,9 @@ func (p *plan) resourceOf(found connectors.Resource) *Resource {
 	case r == nil:
 		r = t.Catalog.LookupOrAdd(found)
 	}
-	if !r.Identified() && !slices.Contains(p.resources, r) {
+	if !r.Identified() && !slices.Contains(p.news.Resources, r) {
 		r.ID, r.Server = found.ID, t.Rules.Settings.Server // so that sweeps read it
-		p.resources = append(p.resources, r)
+		p.news.Resources = append(p.news.Resources, r)
 	}
 	return r
 }

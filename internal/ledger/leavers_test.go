@@ -23,14 +23,14 @@ func TestALeaverOutsideTheManagedResources(t *testing.T) {
 			target, _ := newTarget(t, Settings{LeaversEverywhere: c.everywhere})
 			p := ann()
 			p.Active = false
-			commit(p, target.Plan([]*Person{p}))
+			commit(target, p, target.Plan([]*Person{p}))
 			f := &Findings{
 				Question: target.Ask(p, nil), Named: []connectors.Match{matches("a1")},
 				Memberships: map[string][]connectors.Membership{"a1": {{Resource: connectors.Resource{Kind: "project", Name: c.resource, ID: "2"}, Role: "owner"}}},
 			}
 			changes := target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, &Rivals{Holders: map[string]*Person{"a1": p}})
 			if c.then != nil {
-				commit(p, changes)
+				commit(target, p, changes)
 				c.then(p)
 				changes = target.Plan([]*Person{p})
 			}
@@ -45,9 +45,9 @@ func TestALeaverWhoIsBackInObserveModeKeepsWhatWasGivenByHand(t *testing.T) {
 	p.Active, p.Entries = false, []*Entry{listed(web, "a1", "owner")}
 	for range 2 { // identity providers repeat a deactivation
 		p.Requests = []Request{{Lane: Urgent, At: noon, Withdrawal: OfDeparture(p.User, Sources{}, p.Search.Active)}}
-		commit(p, target.Plan([]*Person{p}))
+		commit(target, p, target.Plan([]*Person{p}))
 	}
 	p.Active = true
-	commit(p, target.Plan([]*Person{p}))
+	commit(target, p, target.Plan([]*Person{p}))
 	expect(t, Changes{Put: p.Entries}, "web key a1 owner> unmanaged")
 }

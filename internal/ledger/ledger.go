@@ -40,6 +40,8 @@ type Target struct {
 // Changes is what a decision wants written. The store commits it whole or not at all.
 type Changes struct {
 	Resources []*Resource
+	// ToManage has the resources that become managed, or end their trial, because a role is wanted there. See Manage.
+	ToManage []*Resource
 	// Drop is applied before Put.
 	Drop, Put []*Entry
 	// Updated has stored entries whose resource and subject are unchanged, so that the store can save many at once.
@@ -70,6 +72,6 @@ type Changes struct {
 
 // Empty reports whether there is nothing to write.
 func (c *Changes) Empty() bool {
-	rows := len(c.Resources) + len(c.Drop) + len(c.Put) + len(c.Updated) + len(c.Intents) + len(c.Searches) + len(c.Accounts) + len(c.Disowned)
+	rows := len(c.Resources) + len(c.ToManage) + len(c.Drop) + len(c.Put) + len(c.Updated) + len(c.Intents) + len(c.Searches) + len(c.Accounts) + len(c.Disowned)
 	return rows+len(c.Events)+len(c.SearchAgain)+len(c.Lowered)+len(c.Replan) == 0
 }

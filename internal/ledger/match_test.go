@@ -103,7 +103,7 @@ func TestWhoHoldsWhichAccount(t *testing.T) {
 			if c.event != nil {
 				c.event(p)
 			}
-			commit(p, target.Plan([]*Person{p}))
+			commit(target, p, target.Plan([]*Person{p}))
 
 			f := &Findings{Question: target.Ask(p, []Values{{"userName": "earlier"}}), ReadsAccounts: true, Named: c.named, Err: c.err}
 			for range p.Accounts {
@@ -139,7 +139,7 @@ func TestALeaverIsExpelledFromTheManagedResourcesThatTheTargetShows(t *testing.T
 	target, web := newTarget(t, Settings{})
 	p := ann()
 	p.Active = false
-	commit(p, target.Plan([]*Person{p}))
+	commit(target, p, target.Plan([]*Person{p}))
 	renamed := connectors.Resource{Kind: "project", Name: "renamed", ID: web.ID}
 	unmanaged := connectors.Resource{Kind: "project", Name: "other", ID: "2"}
 	f := &Findings{
@@ -168,10 +168,10 @@ func TestAnIDWithAnotherNameAtANewAddressCountsIfItsResourceIsTheSameThere(t *te
 			web.Server, web.Unreadable = c.server, c.unreadable
 			p := ann("web:guest")
 			p.Entries = []*Entry{granted(web, "guest")}
-			commit(p, target.Plan([]*Person{p}))
+			commit(target, p, target.Plan([]*Person{p}))
 			renamed := connectors.Match{Accounts: []connectors.Account{{ID: "a1", Key: "a1", Name: "renamed"}}}
 			f := &Findings{Question: target.Ask(p, nil), ReadsAccounts: true, Reread: []connectors.Match{renamed}, Named: []connectors.Match{c.named}}
-			commit(p, target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, &Rivals{Holders: map[string]*Person{}}))
+			commit(target, p, target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, &Rivals{Holders: map[string]*Person{}}))
 			if p.Current().ID != c.wantCurrent || p.Search.Open() != c.wantOpen {
 				t.Errorf("she has %+v, and the search is %+v", p.Accounts, p.Search)
 			}
@@ -195,11 +195,11 @@ func TestANewTemplateIsNoRenameThoughItsValuesComeLater(t *testing.T) {
 		target, _ := newTarget(t, Settings{Identity: "new"})
 		p := ann()
 		p.Search.Linked = linked
-		commit(p, target.Plan([]*Person{p}))
+		commit(target, p, target.Plan([]*Person{p}))
 		p.Values = Values{"nickName": "annie"}
-		commit(p, target.Plan([]*Person{p}))
+		commit(target, p, target.Plan([]*Person{p}))
 		f := &Findings{Question: target.Ask(p, nil), ReadsAccounts: true, Reread: []connectors.Match{matches("a1")}, Named: []connectors.Match{matches("b1")}}
-		commit(p, target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, &Rivals{Holders: map[string]*Person{}}))
+		commit(target, p, target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, &Rivals{Holders: map[string]*Person{}}))
 		if p.Search.Status != want || p.Search.Linked != linked || p.Current().ID != "a1" {
 			t.Errorf("linked %v: the search is %+v, and she has %+v", linked, p.Search, p.Accounts)
 		}
@@ -210,7 +210,7 @@ func TestALeaversRequestWaitsForARemovalThatASweepQueuedDuringTheSearch(t *testi
 	target, web := newTarget(t, Settings{})
 	p := ann()
 	p.Active = false
-	commit(p, target.Plan([]*Person{p}))
+	commit(target, p, target.Plan([]*Person{p}))
 	f := &Findings{
 		Question: target.Ask(p, nil), Named: []connectors.Match{matches("a1")},
 		Memberships: map[string][]connectors.Membership{"a1": {{Resource: web.Resource, Role: "owner"}}},
@@ -239,8 +239,8 @@ func TestAnAccountAtANewAddressIsGivenUpOnlyOnTheTargetsWord(t *testing.T) {
 			p := ann()
 			p.Active, p.Search.Active, p.Accounts[0].Leaver = false, false, true
 			p.Entries = []*Entry{revoking(web, "guest")}
-			commit(p, target.Plan([]*Person{p}))
-			commit(p, target.Conclude([]*Person{p}, map[string]*Findings{"ann": ask(target, p)}, &Rivals{}))
+			commit(target, p, target.Plan([]*Person{p}))
+			commit(target, p, target.Conclude([]*Person{p}, map[string]*Findings{"ann": ask(target, p)}, &Rivals{}))
 			if len(p.Accounts) != 1 || !p.Entries[0].Owed() || !p.Search.Open() {
 				t.Errorf("she has %+v and %+v, and the search is %+v", p.Accounts, p.Entries[0], p.Search)
 			}

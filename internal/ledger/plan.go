@@ -10,11 +10,15 @@ import (
 // Plan brings people's searches, blocks and entries into line with what the identity
 // provider says of them. Planning someone again is harmless, and makes up for any event
 // that was missed. Their requests only add what the target must confirm anew.
+//
+// It changes nothing that it is given, so a plan can be looked at and thrown away.
 func (t *Target) Plan(people []*Person) Changes {
+	target := *t
+	target.Catalog = t.Catalog.scratch()
 	var changes Changes
 	withdrawals := withdrawalCache{}
 	for _, p := range people {
-		t.newPlan(p, withdrawals).finish(&changes)
+		target.newPlan(p, withdrawals).finish(&changes)
 	}
 	return changes
 }
@@ -63,9 +67,8 @@ type plan struct {
 	order  []*Resource
 	// seen is what a search has just found, or nil.
 	seen *Findings
-	// resources has those that this plan changes, and sightings the news that a search has brought.
-	resources []*Resource
-	sightings Changes
+	// news has what the plan changes besides the person's own rows: resources, and events of what a search saw.
+	news Changes
 	// lasting remembers what the person's lasting sources give; see prior.go.
 	lasting map[lastingSources][]mapping.Grant
 }
@@ -90,15 +93,16 @@ func (t *Target) newPlan(stored *Person, withdrawals withdrawalCache) *plan {
 	return p
 }
 
-// finish plans the person's entries and blocks, and adds to changes all that is different.
+// finish plans the person's entries, search and blocks, and adds to changes all that is different.
 func (p *plan) finish(changes *Changes) {
-	p.planEntries(nil)
+	p.planEntries()
+	p.scheduleSearch()
+	p.scheduleBlocks()
 	p.report(changes)
 }
 
 // planEntries plans each resource that the person has, should have or has lost.
-func (p *plan) planEntries(seen *Findings) {
-	p.seen = seen
+func (p *plan) planEntries() {
 	for _, e := range p.stored.Entries {
 		e := new(*e)
 		if e.AccountID != "" {
@@ -117,15 +121,13 @@ func (p *plan) planEntries(seen *Findings) {
 			p.visit(p.target.Catalog.LookupOrAdd(t.Resource))
 		}
 	}
-	if seen != nil {
-		p.enterMemberships(seen)
-		p.cascadeLate(seen)
+	if p.seen != nil {
+		p.enterMemberships()
+		p.cascadeLate()
 	}
 	for _, r := range p.order {
 		p.planResource(r, wanted[r])
 	}
-	p.scheduleSearch()
-	p.scheduleBlocks()
 }
 
 // planResource decides what the person's accounts are to have in r. grant is nil for nothing.
@@ -237,12 +239,13 @@ func (p *plan) report(changes *Changes) {
 			}
 		}
 	}
-	changes.Resources = append(changes.Resources, p.resources...)
-	changes.Events = append(changes.Events, p.sightings.Events...)
+	changes.Resources = append(changes.Resources, p.news.Resources...)
+	changes.ToManage = append(changes.ToManage, p.news.ToManage...)
+	changes.Events = append(changes.Events, p.news.Events...)
 	for _, old := range p.stored.Entries {
 		p.logReinterpretation(old, changes)
 	}
-	changes.Drifted += p.sightings.Drifted
+	changes.Drifted += p.news.Drifted
 	if p.stored.Search == nil || *p.stored.Search != *p.search {
 		changes.Searches = append(changes.Searches, *p.search)
 	}

@@ -56,15 +56,6 @@ func (p *plan) isFirstAsked(e *Entry) bool {
 	return e.State == New || e.State == Overlooked || e.State == Revoked || neverWritten
 }
 
-// manage is for a resource in which a role is wanted.
-func (p *plan) manage(r *Resource) {
-	observing := p.target.Rules.Settings.Observe
-	if !r.Granted || (r.OnTrial && !observing) {
-		r.Granted, r.OnTrial = true, observing
-		p.resources = append(p.resources, r)
-	}
-}
-
 // askForRole has the target told what e wants, unless it knows. was is e as it stood before.
 func (p *plan) askForRole(e, was *Entry) {
 	unchanged := was.Want == e.Want && was.WantUntil == e.WantUntil

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"reflect"
 	"testing"
 	"time"
 )
@@ -249,5 +250,28 @@ func TestPlan(t *testing.T) {
 			expect(t, changes, c.want)
 			expectAtRest(t, target, p, changes)
 		})
+	}
+}
+
+func TestAPlanChangesNothingThatItIsGiven(t *testing.T) {
+	situation := func() (*Target, *Person) {
+		target, web := newTarget(t, Settings{})
+		onTrial := &Resource{Resource: project("wiki"), Number: 2, Target: "app", Granted: true, OnTrial: true}
+		target.Catalog.Add(onTrial)
+		p := ann("new:guest", "wiki:guest")
+		p.Entries = []*Entry{granted(web, "owner")}
+		p.Requests = withdrawing(Withdrawn, "web:owner", "unknown:guest")
+		return target, p
+	}
+	target, p := situation()
+	changes := target.Plan([]*Person{p})
+	expect(t, changes, "web a1 owner> pending* revocation; new a1 >guest pending; wiki a1 >guest pending; unknown a1 > pending* revocation")
+
+	untouched, same := situation()
+	if !reflect.DeepEqual(target.Catalog, untouched.Catalog) {
+		t.Error("the plan has changed the catalog")
+	}
+	if !reflect.DeepEqual(p, same) {
+		t.Error("the plan has changed the person")
 	}
 }

@@ -106,7 +106,7 @@ func (s *story) listing() Listing {
 
 func (s *story) byHand(role string) {
 	s.has = role
-	commit(s.ann, s.target.Enter(s.listing(), s.ann.Entries, []string{"a1"}))
+	commit(s.target, s.ann, s.target.Enter(s.listing(), s.ann.Entries, []string{"a1"}))
 	s.work()
 }
 
@@ -115,7 +115,7 @@ func (s *story) work() {
 	s.t.Helper()
 	for range 5 {
 		changes := s.target.Plan([]*Person{s.ann})
-		commit(s.ann, changes)
+		commit(s.target, s.ann, changes)
 		sent := false
 		for _, e := range s.ann.Entries {
 			if e.State == Pending {

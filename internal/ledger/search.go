@@ -229,8 +229,8 @@ func (t *Target) Conclude(people []*Person, findings map[string]*Findings, rival
 			m.run()
 		}
 		p.addListed(rivals.Listed)
-		p.planEntries(f)
-		p.report(&changes)
+		p.seen = f
+		p.finish(&changes)
 	}
 	return changes
 }

@@ -100,16 +100,16 @@ func (t *Target) PlainRemovals(planned *Changes) (removals []*Entry) {
 	return removals
 }
 
-// NewNames returns the unidentified resources that a plan grants to someone whose known resources it also
+// NewNames returns the names of the unidentified resources that a plan grants to someone whose known resources it also
 // changes. Such a name may be a known resource, renamed, and they must then lose nothing.
-func NewNames(planned *Changes) (unchecked []*Resource) {
+func NewNames(planned *Changes) (unchecked []connectors.Resource) {
 	changed := map[string]bool{}
 	for _, e := range slices.Concat(planned.Put, planned.Drop) {
 		changed[e.UserID] = changed[e.UserID] || e.Resource.Identified()
 	}
 	for _, e := range planned.Put {
-		if changed[e.UserID] && e.Want != "" && !e.Resource.Identified() && !slices.Contains(unchecked, e.Resource) {
-			unchecked = append(unchecked, e.Resource)
+		if changed[e.UserID] && e.Want != "" && !e.Resource.Identified() && !slices.Contains(unchecked, e.Resource.Resource) {
+			unchecked = append(unchecked, e.Resource.Resource)
 		}
 	}
 	return unchecked

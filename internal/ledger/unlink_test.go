@@ -34,7 +34,7 @@ func TestALeaversCurrentAccountCanBeUnlinkedForGood(t *testing.T) {
 	}
 	p.Active, p.Search.Active, p.Accounts[0].Block = false, false, BlockedByUs
 	_, changes, err := target.Unlink(p, "a1", "admin")
-	if commit(p, changes); err != nil || len(p.Accounts) > 0 || !p.Search.Linked {
+	if commit(target, p, changes); err != nil || len(p.Accounts) > 0 || !p.Search.Linked {
 		t.Errorf("%v; she has %+v, and the search is %+v", err, p.Accounts, p.Search)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/scimbridge/scimbridge/connectors"
 	"github.com/scimbridge/scimbridge/internal/ledger"
 	"github.com/scimbridge/scimbridge/mapping"
 	"github.com/scimbridge/scimbridge/scim"
@@ -41,11 +42,11 @@ func (s *step) planMarks(ctx context.Context, lane ledger.Lane) error {
 
 // identifyAndPlanAgain drops the step's plan, asks what some names mean, and plans anew. A revocation
 // must not wait long for that, so a name that cannot be checked in time counts as another resource's.
-func (s *step) identifyAndPlanAgain(ctx context.Context, names []*ledger.Resource, requests map[string][]ledger.Request) error {
-	s.changes = ledger.Changes{Resources: s.changes.Resources}
+func (s *step) identifyAndPlanAgain(ctx context.Context, names []connectors.Resource, requests map[string][]ledger.Request) error {
+	s.changes = ledger.Changes{}
 	began := time.Now()
-	for _, r := range names {
-		check, err := s.checkNames(ctx, r)
+	for _, name := range names {
+		check, err := s.checkNames(ctx, s.catalog.LookupOrAdd(name))
 		if err != nil {
 			return err
 		}

@@ -63,6 +63,7 @@ func (s *step) commit(ctx context.Context, more func(state.Step)) error {
 	if err := s.reopenSearches(ctx, &changes); err != nil {
 		return err
 	}
+	s.target().Manage(&changes)
 	saved := changes.Resources
 	for _, e := range changes.Put {
 		if e.Resource.Number == 0 {
