@@ -48,7 +48,7 @@ const ActionLink = "account.link"
 // ActionHandOver says that a leaver's account has passed to a new user with its access, since the brake held their deletion.
 const ActionHandOver = "account.handover"
 
-// ActionUnlink says that an administrator has taken an earlier account from its user.
+// ActionUnlink says that an administrator has taken an account from its user.
 const ActionUnlink = "account.unlink"
 
 const (

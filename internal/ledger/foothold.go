@@ -10,6 +10,7 @@ import (
 // connector then leaves them a foothold: a role that gives no access. It counts as
 // removed, and goes when it is no longer needed.
 
+// isFoothold is not the same as a rank of 0: a configuration may also offer the foothold as its weakest role.
 func (t *Target) isFoothold(role string) bool {
 	return role != "" && role == t.Rules.Description.FootholdRole
 }
