@@ -61,7 +61,7 @@ func (tx *Tx) applyBrake(first int) {
 // holds. It may be another client, which takes nothing from them and so must not let that request through.
 func (b *braking) holdRepeatedDepartures() {
 	for i, m := range b.marks {
-		if w := b.withdrawals[m.withdrawal]; !w.Leaves || w.Kind != ledger.Lapsed || w.Client == "" {
+		if !b.withdrawals[m.withdrawal].RepeatsDeparture() {
 			continue
 		}
 		if slices.ContainsFunc(selectHeld(b.tx.conn, "user_id = ?", m.userID), func(row brakingRow) bool { return row.withdrawal.Leaves }) {

@@ -47,7 +47,7 @@ func TestStatementsThatMoveManyEntriesFollowTheTable(t *testing.T) {
 			"keep":    {state.Step.KeepUnmanaged, state.Unmanaged, []state.EntryState{state.Proposed, state.Held}, ""},
 			"hold":    {func(s state.Step) { s.Hold("why") }, state.Held, []state.EntryState{state.Proposed}, "ann"},
 			"enforce": {state.Step.StopWithholding, state.Pending, []state.EntryState{ledger.Withheld}, "ann"},
-			"pass":    {state.Step.Pass, state.Pending, []state.EntryState{state.Proposed}, "ann"},
+			"pass":    {func(s state.Step) { s.Pass(1) }, state.Pending, []state.EntryState{state.Proposed}, "ann"},
 			"force":   {func(s state.Step) { s.Force(ledger.ByGuard) }, state.Pending, []state.EntryState{state.Held}, "ann"},
 			"distrust": {
 				func(s state.Step) { s.DistrustRemovals(f.Now().Add(-time.Hour), f.Now().Add(time.Minute), "why") },

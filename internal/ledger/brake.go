@@ -24,6 +24,9 @@ func (w *Withdrawal) AskedByClient(name string) {
 	}
 }
 
+// RepeatsDeparture reports whether w is a client's write to someone who was inactive already.
+func (w *Withdrawal) RepeatsDeparture() bool { return w.Leaves && w.Kind == Lapsed && w.Client != "" }
+
 // Join adds the sources of another withdrawal to w.
 func (w *Withdrawal) Join(other *Withdrawal) {
 	// A repeated deactivation is Lapsed, and does not make the person one who has just left.

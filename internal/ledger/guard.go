@@ -30,21 +30,30 @@ type Census struct {
 // AllMembers returns how many members the removals, with those that have passed, are a share of.
 func (c Census) AllMembers() int64 { return max(c.Members+c.Passed, c.MembersAtPass) }
 
-// Onset has the moments at which the change that the guard judges may have begun. Any may be zero.
+// Onset has the facts that tell when the change that the guard judges began.
 type Onset struct {
-	// FirstProposal is when the first of its removals was proposed, and FirstPass when the first that count as Passed did.
+	// FirstProposal is when the first of its removals was proposed, and FirstPass, which
+	// may be zero, when the first that count as Passed did.
 	FirstProposal, FirstPass time.Time
-	// NewRules is when the rules came into force, if they caused some of the removals.
-	NewRules time.Time
+	// Rules is the generation in force, and Published when it came into force.
+	Rules     int64
+	Published time.Time
+	// OldestRules is the oldest generation whose roles the removals undo, or zero.
+	OldestRules int64
+	// Untouched counts the removals of roles that the bridge has never written.
+	Untouched int64
 }
 
 // Began returns the moment at which a Census counts the members. Grants since then are part of the same change, and must not dilute it.
 func (o Onset) Began() time.Time {
 	began := o.FirstProposal
-	for _, earlier := range []time.Time{o.FirstPass, o.NewRules} {
-		if !earlier.IsZero() && earlier.Before(began) {
-			began = earlier
-		}
+	if !o.FirstPass.IsZero() && o.FirstPass.Before(began) {
+		began = o.FirstPass
+	}
+	undoesEarlierRules := o.OldestRules != 0 && o.OldestRules != o.Rules
+	causedByNewRules := undoesEarlierRules || o.Untouched > 0
+	if causedByNewRules && o.Published.Before(began) {
+		began = o.Published
 	}
 	return began
 }

@@ -26,7 +26,7 @@ func (s *step) judge(ctx context.Context) error {
 	}
 	hold, objection := ledger.Judge(census, s.at.rules.MaxRemovals)
 	if !hold {
-		return s.commit(ctx, func(tx state.Step) { tx.PassAmong(census.AllMembers()) })
+		return s.commit(ctx, func(tx state.Step) { tx.Pass(census.AllMembers()) })
 	}
 	s.worker.log.Error("removals are held; review them with reconcile --dry-run, and release them with reconcile --force --only guard", zap.String("reason", objection))
 	return s.commit(ctx, func(tx state.Step) {
