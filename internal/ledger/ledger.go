@@ -1,15 +1,3 @@
-// Package ledger makes every decision about access. It does no I/O and reads no
-// clock: the loop in package reconcile reads values from the store and the target,
-// hands them to a function here, and commits the Changes that come back.
-//
-// The ledger of a target has four kinds of row:
-//
-//   - a Resource is a project or a group, known by the target's stable ID;
-//   - an Account is a user of the target, known by its stable ID, and held by one SCIM user;
-//   - a Search says how far the search for one user's accounts has got;
-//   - an Entry is one account's membership of one resource: what is wanted, and what was last seen.
-//
-// Start with states.go, which has the life of an entry, and then plan.go.
 package ledger
 
 import "time"
