@@ -60,7 +60,7 @@ func (p *plan) isFirstAsked(e *Entry) bool {
 func (p *plan) askForRole(e, was *Entry) {
 	unchanged := was.Want == e.Want && was.WantUntil == e.WantUntil
 	switch {
-	case p.awaitedAccount(was) || p.takesMoreThanWanted(was, e.Want):
+	case p.requestWaitedForAccount(was) || p.takesMoreThanWanted(was, e.Want):
 		p.lower(e, Revocation)
 	case unchanged && was.AwaitsRelease() && e.hasWhatIsWanted():
 		e.Cause = NoLoss
@@ -72,12 +72,13 @@ func (p *plan) askForRole(e, was *Entry) {
 	}
 }
 
-// awaitedAccount reports whether e is for an account that has just been found, and a request
+// requestWaitedForAccount reports whether e is for an account that has just been found, and a request
 // has been waiting for that search. It may have lowered the role here while the account was unknown.
-func (p *plan) awaitedAccount(e *Entry) bool {
+func (p *plan) requestWaitedForAccount(e *Entry) bool {
 	if e.State != New || p.stored.Search == nil || !p.stored.Search.Work.Awaited() {
 		return false
 	}
+	// With no stand-in, the user had another account until now, and the request was planned for that one.
 	standIn := p.find(e.Resource, nil)
 	return standIn == nil || standIn.Lowers()
 }
@@ -138,7 +139,7 @@ func (p *plan) waitForAccount(e, was *Entry) {
 		}
 	}
 	if p.takesMoreThanWanted(was, e.Want) {
-		e.Cause = Revocation // for awaitedAccount
+		e.Cause = Revocation // for requestWaitedForAccount
 		p.searchUrgently()
 	}
 	state := Unmatched

@@ -106,21 +106,30 @@ func (p *plan) reviewPrior(e *Entry, next string) {
 }
 
 // losesLastingSource reports whether the identity provider has taken away a source that adopts.
+// The sources that are left give the role lasting, and all sources together give next.
 func (p *plan) losesLastingSource(e *Entry, lasting, next string) bool {
 	rules := p.target.Rules
-	// A source that is outranked has not been taken away.
-	left := lastingSources{rules: p.rulesOf(e), outrankedToo: p.rulesOf(e).Settings.RespectExisting}
-	// Nor has one that was only given an end, before anything was written. One whose loss the brake held has.
-	onlyGotAnEnd := rules.Settings.RespectExisting && e.Prior.Status == Untouched && e.HeldBy != ByBrake && !rules.IsWeaker(next, e.Prior.Lasting)
-	if rules.IsWeaker(p.roleIn(e, p.lastingGrants(left)), e.Prior.Lasting) && !onlyGotAnEnd {
+	if !rules.Settings.RespectExisting {
+		// Every source adopts, so any request that lowers the role will do. The guard must not
+		// get such an entry, since a request does not wait for what the guard holds.
+		return p.hasWeakerLastingSources(e) || p.takesMoreThanWanted(e, lasting) || p.requestWaitedForAccount(e)
+	}
+	// A source that gets an end before anything was written has only turned into a loan.
+	onlyGotAnEnd := e.Prior.Status == Untouched && e.HeldBy != ByBrake && !rules.IsWeaker(next, e.Prior.Lasting)
+	if p.hasWeakerLastingSources(e) && !onlyGotAnEnd {
 		return true
 	}
-	if !rules.Settings.RespectExisting {
-		return p.takesMoreThanWanted(e, lasting)
-	}
 	return slices.ContainsFunc(p.takingsOf(e), func(t taking) bool {
-		return p.revokes(t) && rules.rank(t.Role) > rules.rank(lasting)
+		return p.revokes(t) && rules.IsWeaker(lasting, t.Role)
 	})
+}
+
+// hasWeakerLastingSources reports whether the sources that adopt give less than when e was last planned,
+// by the rules of that time. One that is only outranked still counts.
+func (p *plan) hasWeakerLastingSources(e *Entry) bool {
+	earlier := p.rulesOf(e)
+	left := p.lastingGrants(lastingSources{rules: earlier, outrankedToo: earlier.Settings.RespectExisting})
+	return p.target.Rules.IsWeaker(p.roleIn(e, left), e.Prior.Lasting)
 }
 
 // onlyBorrowed reports whether a request takes away a source that did not adopt.

@@ -70,7 +70,7 @@ func (p *plan) restrain(e, was *Entry, f floor, next level) {
 	case handsBack:
 		p.release(e)
 	default:
-		if p.isOutranked(was, e.Next) || p.awaitedAccount(was) {
+		if p.isOutranked(was, e.Next) || p.requestWaitedForAccount(was) {
 			e.Mark = p.target.Serial // the request has not got the lower role that it asked for
 		}
 		p.target.hold(e, was)
@@ -122,7 +122,8 @@ func (p *plan) bringToFloor(e, was *Entry) {
 	}
 }
 
-// hold stops an entry that is at its floor. A request that waits for it goes on waiting.
+// hold stops an entry that is at its floor. A request that waits for it goes on waiting,
+// unless the guard stops it: that is only for changes which no request asked for.
 func (t *Target) hold(e, was *Entry) {
 	if e.HeldBy == ByExistingAccess {
 		e.Prior = Prior{Status: Untouched, Role: e.Have, Until: e.HaveUntil, Lasting: e.Prior.Lasting}

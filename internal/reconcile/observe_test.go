@@ -1,9 +1,12 @@
 package reconcile_test
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/scimbridge/scimbridge/internal/inspect"
@@ -76,6 +79,28 @@ func TestObserveAnswersByWhatIsThere(t *testing.T) {
 		w.pass()
 		w.done(w.leave(group, ann))
 		equal(w, "calls that write", w.app.count("apply"), 0)
+	})
+}
+
+func TestObserveDoesNotCallALoweringDoneThatHadToWaitForTheAccount(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{app: "mode: observe"})
+		w.app.add("ann")
+		w.app.set("wiki", "ann", "maintainer")
+		w.pass()
+		var lowered atomic.Bool
+		w.app.on(func(_ context.Context, c call) error {
+			if c.op == "accounts" && !lowered.Load() {
+				return errors.New("500")
+			}
+			return nil
+		})
+		ann := w.stranger("ann")
+		w.group("wiki:guest", ann)
+		developers := w.group("wiki:developer", ann)
+		w.pass()
+		lowered.Store(true)
+		w.pending(w.leave(developers, ann))
 	})
 }
 
