@@ -166,10 +166,9 @@ func (s *Store) ReleaseBrake(ctx context.Context, operator string) (people int, 
 	return people, err
 }
 
-// passOnBraked passes to a rehire the entries of their account, and what the brake holds for them.
+// passOnBraked passes to a rehire what the brake holds for the leaver whose account they get.
 func (s Step) passOnBraked(h ledger.Handover) {
 	tx, from := s.tx, h.Account.UserID
-	tx.conn.Exec("UPDATE entries SET user_id = ? WHERE user_id = ? AND target = ? AND account_id = ?", h.To, from, s.t.Name, h.Account.ID)
 	for _, row := range selectHeld(tx.conn, "user_id = ?", from) {
 		row.withdrawal.Leaves = false
 		for _, own := range selectHeld(tx.conn, "user_id = ? AND client = ?", h.To, row.client) {

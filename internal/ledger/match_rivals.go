@@ -85,9 +85,28 @@ func (m *matching) rehire(leaver *Person, found connectors.Account) {
 	handover := Handover{Account: account, To: person.ID, WithAccess: leaver.isLeavingBraked()}
 	m.changes.Handovers = append(m.changes.Handovers, handover)
 	if handover.WithAccess {
+		m.plan.takeOverBraked(leaver, account.ID)
 		m.changes.Events = append(m.changes.Events, target.accountEvent(ActionHandOver, account, "created again as user "+person.ID))
 	}
 	account.update(found)
 	m.take(account, Current)
 	m.changes.Events = append(m.changes.Events, target.accountEvent(ActionLink, *person.Current(), "a rehire of user "+leaver.ID))
+}
+
+// takeOverBraked has the person planned with the entries of a leaver's account, and with what the brake holds for the leaver.
+func (p *plan) takeOverBraked(leaver *Person, accountID string) {
+	heir := *p.stored
+	heir.Entries = slices.Clip(heir.Entries)
+	for _, e := range leaver.Entries {
+		if e.AccountID == accountID {
+			heir.Entries = append(heir.Entries, e)
+		}
+	}
+	heir.Braked = &Withdrawal{Kind: Withdrawn}
+	heir.Braked.Join(leaver.Braked)
+	heir.Braked.Leaves = false
+	if p.stored.Braked != nil {
+		heir.Braked.Join(p.stored.Braked)
+	}
+	p.stored = &heir
 }

@@ -39,9 +39,10 @@ func TestWhoHoldsWhichAccount(t *testing.T) {
 		}
 		return p
 	}
-	unsearched, locked, braked := leaver("", true), leaver("", true), leaver("", false)
+	unsearched, locked, braked := leaver("", true), leaver("", true), leaver("", true)
 	unsearched.Search.Status = AccountToSearch
 	locked.Locked = true
+	braked.Search.Active = true
 	braked.Braked = &Withdrawal{Leaves: true}
 	for name, c := range map[string]struct {
 		settings Settings

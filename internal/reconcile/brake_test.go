@@ -77,6 +77,24 @@ func TestWhatTheClientTakesBackWasNeverTouched(t *testing.T) {
 	})
 }
 
+func TestTheBrakeGoesOnHoldingForAUserWhoIsMadeAgainWithLess(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w, _, rest := engaged(t)
+		w.group("web:maintainer", rest[0])
+		w.pass()
+		w.app.written()
+		w.pending(w.delete("/Users/" + rest[0]))
+		w.pass()
+		w.stop() // so that the new user has a grant before their account is found
+		w.group("web:guest", w.stranger("user011"))
+		w.brakeHolds(1)
+		w.wroteNothing()
+
+		w.force()
+		w.has("web:user011=guest wiki:user012=guest wiki:user013=guest wiki:user014=guest")
+	})
+}
+
 func (w *world) leaverStatuses() string {
 	w.Helper()
 	var statuses []string
