@@ -36,13 +36,14 @@ func (a Account) mayBeOurBlock() bool {
 func (p *plan) scheduleBlocks() {
 	for i := range p.person.Accounts {
 		a := &p.person.Accounts[i]
-		turned := a.Leaver == p.person.Active
+		wasLeaver := a.Leaver
 		a.Leaver = !p.person.Active
+		leftOrReturned := a.Leaver != wasLeaver
 		protection := p.target.Rules.Settings.Protection(a.Account)
 		if !a.Leaver && a.Block == BlockedAlready {
 			a.Block = NotBlocked
 		}
-		asked := p.leaves() || turned
+		asked := p.leaves() || leftOrReturned
 		switch {
 		case !p.target.Rules.Description.BlocksAccounts, !a.exists() && !p.mayBeHidden(*a):
 			a.rest()
@@ -57,7 +58,7 @@ func (p *plan) scheduleBlocks() {
 		case a.Leaver:
 		case !a.mayBeOurBlock() || protection != Unprotected:
 			a.rest()
-		case turned || !a.Work.Queued():
+		case leftOrReturned || !a.Work.Queued():
 			a.Work = Work{Lane: Normal, Due: Immediately}
 		}
 	}
@@ -93,8 +94,8 @@ type BlockReading int
 
 // The readings.
 const (
-	// Unreadable is for a connector that cannot read blocks.
-	Unreadable BlockReading = iota
+	// NotRead is for a connector that cannot read blocks.
+	NotRead BlockReading = iota
 	ReadOpen
 	ReadBlocked
 	// ReadMissing is for an account that cannot be found or read, and that may only be hidden.

@@ -21,6 +21,7 @@
 //
 //	withdrawal*.go  what a request takes away
 //	plan*.go        Plan: what a person's entries, search and blocks are to be
+//	catalog.go      the resources and their names; managed.go says which are the bridge's business
 //	identify.go     Identify: what a resource's name means now
 //	send.go         which entries may be sent, and the intent that is saved first
 //	answer.go       Answered: what the target's answer means
@@ -37,9 +38,17 @@
 // The rest serve one setting or one kind of target, and can be left for later: preview.go
 // (mode: observe), prior.go (existing_access: respect), brake*.go (the brake), restraint.go
 // (how those and the guard keep a role), and cascade.go and foothold.go (resources inside others).
+// link.go, unlink.go, lock.go and forget.go serve the commands of those names, and events.go
+// and record.go the audit log.
 //
 // # Why done is true
 //
-// Whatever takes access away gets a stamp, in its field Mark, and a request is done when its
-// people have none left. A stamp goes only when a read of the target has shown the work done.
+// A request leaves a numbered mark in the store for each person whom it changes. Their plan
+// stamps the entries, the search and the blocks that the request is about with the newest such
+// number, in the field Mark. The request is done when its marks are planned, and its people
+// have no stamp from that number on.
+//
+// A stamp goes when a read of the target has shown the work done, or when nothing is owed any
+// more: the role has been given again, or the resource or the account turns out not to exist or
+// not to be theirs. The bridge's own corrections have no stamp, since no request waits for them.
 package ledger

@@ -72,7 +72,7 @@ const (
 	// Revocation is the identity provider's word, or the end of a validity window. It
 	// outlasts the removal: a sweep removes the member again if they come back.
 	Revocation Cause = "revocation"
-	// Departure is for a membership that a leaver was given by hand.
+	// Departure is for a membership that a leaver was given by hand. What the bridge gave them is a Revocation.
 	Departure Cause = "departure"
 	// Correction is the bridge's own doing, which nobody asked for: after a change of the rules or of
 	// what a name means, for a role that was raised by hand, or for the key of a renamed account.
@@ -157,6 +157,9 @@ func (e *Entry) removes() bool { return e.Want == "" && e.Lowers() }
 // staysRevoked reports whether e keeps the member out until the role is granted again.
 func (e *Entry) staysRevoked() bool { return e.Want == "" && e.Cause == Revocation }
 
+// isSpent reports whether e is a confirmed removal that does not keep the member out.
+func (e *Entry) isSpent() bool { return e.State == Revoked && !e.staysRevoked() }
+
 // Owed reports whether e is access that a person was told to lose, and that may still be there.
 func (e *Entry) Owed() bool {
 	return e.unconfirmed() && (e.Cause == Revocation || e.Cause == Departure)
@@ -164,8 +167,8 @@ func (e *Entry) Owed() bool {
 
 func (e *Entry) hasWhatIsWanted() bool { return e.Have == e.Want && e.HaveUntil == e.WantUntil }
 
-// mayHold reports whether the target has, or may have, a membership for e.
-func (e *Entry) mayHold(now time.Time) bool {
+// mayBeMember reports whether the target has, or may have, a membership for e.
+func (e *Entry) mayBeMember(now time.Time) bool {
 	return e.Have != "" || e.Unanswered || e.Doubt.After(now)
 }
 

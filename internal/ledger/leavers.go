@@ -109,7 +109,7 @@ func (p *plan) enterMemberships() {
 			e := p.entryFor(r, a)
 			listed := connectors.Member{Account: a.Account, Role: m.Role, Expires: m.Expires}
 			if !m.Indirect { // otherwise the removal finds no member, and the target says what remains
-				p.target.See(e, Listing{Resource: r, Tick: seen.Tick, Member: func(string) connectors.Member { return listed }}, &p.news)
+				p.target.See(e, Listing{Resource: r, Tick: seen.Tick, Member: func(string) connectors.Member { return listed }}, p.changes)
 			}
 			e.FormerKey = cmp.Or(e.FormerKey, a.FormerKey) // the resource may have it by that
 			p.expelAccount(e)
@@ -126,7 +126,7 @@ func (p *plan) resourceOf(found connectors.Resource) *Resource {
 		r = t.Catalog.Lookup(found)
 	} else if r.IsElsewhere(found.Name) {
 		r.Path = found.Name
-		p.news.Resources = append(p.news.Resources, r)
+		p.changes.Resources = append(p.changes.Resources, r)
 	}
 	switch {
 	case r != nil && t.Managed(r):
@@ -136,9 +136,9 @@ func (p *plan) resourceOf(found connectors.Resource) *Resource {
 	case r == nil:
 		r = t.Catalog.LookupOrAdd(found)
 	}
-	if !r.Identified() && !slices.Contains(p.news.Resources, r) {
+	if !r.Identified() {
 		r.ID, r.Server = found.ID, t.Rules.Settings.Server // so that sweeps read it
-		p.news.Resources = append(p.news.Resources, r)
+		p.changes.Resources = append(p.changes.Resources, r)
 	}
 	return r
 }

@@ -30,7 +30,7 @@ func (t *Target) Link(person *Person, found connectors.Account, holder *Person, 
 		t.disown(holder, found.ID, false, &changes)
 		t.passOnWithheld(holder, found.ID, person, &changes)
 	}
-	p := t.newPlan(person, withdrawalCache{})
+	p := t.newPlan(person, withdrawalCache{}, &changes)
 	p.take(taken, Current)
 	p.search.Status = AccountFound
 	p.search.Reason = Routine
@@ -44,7 +44,7 @@ func (t *Target) Link(person *Person, found connectors.Account, holder *Person, 
 	event := t.accountEvent(ActionLink, *p.person.Current(), reason)
 	event.Operator = operator
 	changes.Events = append(changes.Events, event)
-	p.finish(&changes)
+	p.finish()
 	return changes, nil
 }
 
@@ -91,7 +91,7 @@ func (t *Target) passOnWithheld(holder *Person, accountID string, heir *Person, 
 // disown takes an account from its holder, who is then searched for again. If it is their
 // current one, hasNoOther says that no search is to give them another, or that one back.
 func (t *Target) disown(holder *Person, id string, hasNoOther bool, changes *Changes) {
-	p := t.newPlan(holder, withdrawalCache{})
+	p := t.newPlan(holder, withdrawalCache{}, changes)
 	if holder.account(id).Standing == Current {
 		p.search.Linked = hasNoOther
 	}
@@ -99,5 +99,5 @@ func (t *Target) disown(holder *Person, id string, hasNoOther bool, changes *Cha
 	if holder.Active {
 		p.search.reopen(Normal)
 	}
-	p.finish(changes)
+	p.finish()
 }

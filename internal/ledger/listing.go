@@ -62,16 +62,15 @@ func (t *Target) Enter(l Listing, entries []*Entry, unexplained []string) Change
 	explained := map[string]bool{}
 	for _, e := range entries {
 		newer := e.Touched > l.Tick
-		spent := e.State == Revoked && !e.staysRevoked() && !newer && !t.isFoothold(l.memberOf(e).Role)
 		switch {
-		case spent:
+		case e.isSpent() && !newer && !t.isFoothold(l.memberOf(e).Role):
 			// It was kept only so that an older listing could not bring the member back.
 			changes.Drop = append(changes.Drop, e)
 			continue
 		case newer || l.Explains(e):
 			explained[e.Member] = true
 		}
-		if l.Member(e.Member).Role == "" {
+		if e.FormerKey != "" && l.Member(e.Member).Role == "" {
 			explained[e.FormerKey] = true // the resource has not followed a rename
 		}
 		if !newer && !t.Agrees(l, e) {

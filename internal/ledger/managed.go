@@ -27,7 +27,7 @@ func (t *Target) Manage(changes *Changes) {
 func (p *plan) manage(r *Resource) {
 	trialIsOver := r.OnTrial && !p.target.Rules.Settings.Observe
 	if !r.Granted || trialIsOver {
-		p.news.ToManage = append(p.news.ToManage, r)
+		p.changes.ToManage = append(p.changes.ToManage, r)
 	}
 }
 

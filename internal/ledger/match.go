@@ -14,7 +14,6 @@ type matching struct {
 	plan     *plan
 	findings *Findings
 	rivals   *Rivals
-	changes  *Changes
 }
 
 func (m *matching) run() {
@@ -136,7 +135,7 @@ func (m *matching) matchActive(match connectors.Match) {
 	case !m.linkAllows(match.Accounts[0]):
 		m.dispute(AccountContested, fmt.Sprintf("account %s matches, but is not the one that was linked; run link again", match.Accounts[0].Name))
 	default:
-		m.takeUnlessHeld(match.Accounts[0])
+		m.takeIfAllowed(match.Accounts[0])
 	}
 }
 
@@ -158,7 +157,7 @@ func (m *matching) linkAllows(found connectors.Account) bool {
 // take gives the person an account, and keeps it from the others who are being matched.
 func (m *matching) take(found Account, standing Standing) {
 	m.plan.take(found, standing)
-	// Their search is left out, so the account cannot pass on again before this step is saved.
+	// A holder without a Search is not emptied, so no rehire in this batch can take the account from them.
 	m.rivals.Holders[found.ID] = &Person{Person: m.plan.person.Person, Locked: m.plan.person.Locked}
 }
 

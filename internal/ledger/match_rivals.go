@@ -34,8 +34,8 @@ type Handover struct {
 	WithAccess bool
 }
 
-// takeUnlessHeld makes an account the active user's current one, unless it is another's.
-func (m *matching) takeUnlessHeld(found connectors.Account) {
+// takeIfAllowed makes an account the active user's current one, unless it is another's.
+func (m *matching) takeIfAllowed(found connectors.Account) {
 	holder := m.rivals.Holders[found.ID]
 	if holder == nil || holder.ID == m.plan.person.ID {
 		m.take(Account{Account: found}, Current)
@@ -81,16 +81,17 @@ func (p *Person) isEmptied(accountID string) bool {
 // rehire gives the person a leaver's account. Its block comes with it, and the bridge lifts that if it is its own.
 func (m *matching) rehire(leaver *Person, found connectors.Account) {
 	person, target := m.plan.person, m.plan.target
+	changes := m.plan.changes
 	account := *leaver.account(found.ID)
 	handover := Handover{Account: account, To: person.ID, WithAccess: leaver.isLeavingBraked()}
-	m.changes.Handovers = append(m.changes.Handovers, handover)
+	changes.Handovers = append(changes.Handovers, handover)
 	if handover.WithAccess {
 		m.plan.takeOverBraked(leaver, account.ID)
-		m.changes.Events = append(m.changes.Events, target.accountEvent(ActionHandOver, account, "created again as user "+person.ID))
+		changes.Events = append(changes.Events, target.accountEvent(ActionHandOver, account, "created again as user "+person.ID))
 	}
 	account.update(found)
 	m.take(account, Current)
-	m.changes.Events = append(m.changes.Events, target.accountEvent(ActionLink, *person.Current(), "a rehire of user "+leaver.ID))
+	changes.Events = append(changes.Events, target.accountEvent(ActionLink, *person.Current(), "a rehire of user "+leaver.ID))
 }
 
 // takeOverBraked has the person planned with the entries of a leaver's account, and with what the brake holds for the leaver.

@@ -18,7 +18,7 @@ func (t *Target) Plan(people []*Person) Changes {
 	var changes Changes
 	withdrawals := withdrawalCache{}
 	for _, p := range people {
-		target.newPlan(p, withdrawals).finish(&changes)
+		target.newPlan(p, withdrawals, &changes).finish()
 	}
 	return changes
 }
@@ -51,6 +51,8 @@ type plan struct {
 	stored *Person
 	person *Person
 	search *Search
+	// changes is shared by all the people who are planned together.
+	changes *Changes
 
 	grants []mapping.Grant
 	misses []mapping.Miss
@@ -67,18 +69,16 @@ type plan struct {
 	order  []*Resource
 	// seen is what a search has just found, or nil.
 	seen *Findings
-	// news has what the plan changes besides the person's own rows: resources, and events of what a search saw.
-	news Changes
 	// lasting remembers what the person's lasting sources give; see prior.go.
 	lasting map[lastingSources][]mapping.Grant
 }
 
-func (t *Target) newPlan(stored *Person, withdrawals withdrawalCache) *plan {
+func (t *Target) newPlan(stored *Person, withdrawals withdrawalCache, changes *Changes) *plan {
 	person := *stored
 	person.Accounts = slices.Clone(stored.Accounts)
 	person.Active = stored.countsAsActive()
 	p := &plan{
-		target: t, stored: stored, person: &person, withdrawals: withdrawals,
+		target: t, stored: stored, person: &person, withdrawals: withdrawals, changes: changes,
 		lane: Mass, since: t.Now, places: make(map[*Resource][]*Entry, len(stored.Entries)),
 	}
 	for _, r := range stored.Requests {
@@ -94,11 +94,11 @@ func (t *Target) newPlan(stored *Person, withdrawals withdrawalCache) *plan {
 }
 
 // finish plans the person's entries, search and blocks, and adds to changes all that is different.
-func (p *plan) finish(changes *Changes) {
+func (p *plan) finish() {
 	p.planEntries()
 	p.scheduleSearch()
 	p.scheduleBlocks()
-	p.report(changes)
+	p.report()
 }
 
 // planEntries plans each resource that the person has, should have or has lost.
@@ -222,7 +222,8 @@ func (p *plan) absorbListed(e *Entry, a *Account) {
 }
 
 // report adds to changes the difference between the plan and what was stored.
-func (p *plan) report(changes *Changes) {
+func (p *plan) report() {
+	changes := p.changes
 	for _, old := range p.stored.Entries {
 		if !slices.ContainsFunc(p.places[old.Resource], old.sameSubject) {
 			changes.Drop = append(changes.Drop, old)
@@ -239,13 +240,9 @@ func (p *plan) report(changes *Changes) {
 			}
 		}
 	}
-	changes.Resources = append(changes.Resources, p.news.Resources...)
-	changes.ToManage = append(changes.ToManage, p.news.ToManage...)
-	changes.Events = append(changes.Events, p.news.Events...)
 	for _, old := range p.stored.Entries {
 		p.logReinterpretation(old, changes)
 	}
-	changes.Drifted += p.news.Drifted
 	if p.stored.Search == nil || *p.stored.Search != *p.search {
 		changes.Searches = append(changes.Searches, *p.search)
 	}

@@ -31,18 +31,18 @@ func (p *plan) followAccounts(r *Resource) {
 		}
 		switch a := p.person.account(e.AccountID); {
 		case a == nil:
-			p.detach(e)
+			p.moveToStandIn(e)
 		case a.exists():
 			p.follow(e, a)
 		case e.State == Revoked:
-			p.detach(e)
+			p.moveToStandIn(e)
 		}
 	}
 }
 
-// detach drops the entry of an account that is no longer there, or no longer the
+// moveToStandIn drops the entry of an account that is no longer there, or no longer the
 // person's. What it says of the person passes to their stand-in.
-func (p *plan) detach(e *Entry) {
+func (p *plan) moveToStandIn(e *Entry) {
 	p.drop(e)
 	if p.find(e.Resource, nil) != nil || (e.Want == "" && !e.staysRevoked()) {
 		return
@@ -77,7 +77,7 @@ func (p *plan) follow(e *Entry, a *Account) {
 	case e.State == Granted || (e.State == Revoked && e.staysRevoked()):
 		p.target.repairDrift(e)
 	case e.State == Revoked && e.Have != "" && !p.target.keepsFoothold(e):
-		p.release(e) // a sweep has seen them again under another key, and nothing keeps them out
+		p.stopManaging(e) // a sweep has seen them again under another key, and nothing keeps them out
 	}
 	protection := p.target.Rules.Settings.Protection(a.Account)
 	if protection == e.Protection || (protection == Unprotected && e.Protection == ByConnector) {
@@ -92,7 +92,7 @@ func (p *plan) follow(e *Entry, a *Account) {
 // rekey moves an entry to its account's new key. Some servers follow a rename in their
 // groups and some do not, so a role is granted again; the answer tells which it was.
 func (p *plan) rekey(e *Entry, a *Account) {
-	mayBeListed := e.mayHold(p.target.Now) || (e.removes() && e.unconfirmed())
+	mayBeListed := e.mayBeMember(p.target.Now) || (e.removes() && e.unconfirmed())
 	if mayBeListed && e.FormerKey == "" {
 		e.FormerKey = e.Member
 	}
@@ -106,8 +106,8 @@ func (p *plan) rekey(e *Entry, a *Account) {
 	}
 }
 
-// release gives up the bridge's say in a membership. If it is there, it stays as that of a listed member.
-func (p *plan) release(e *Entry) {
+// stopManaging gives up the bridge's say in a membership. If it is there, it stays as that of a listed member.
+func (p *plan) stopManaging(e *Entry) {
 	p.drop(e)
 	if e.Have != "" {
 		p.add(e.asListed(p.target.Now))

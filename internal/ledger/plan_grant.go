@@ -48,12 +48,12 @@ func (p *plan) want(r *Resource, g mapping.Grant) *Entry {
 
 // isFirstAsked reports whether the bridge has had no say in e's membership so far.
 func (p *plan) isFirstAsked(e *Entry) bool {
-	neverWritten := e.Want == "" && e.Resource.OnTrial
+	removedOnTrial := e.Want == "" && e.Resource.OnTrial // so the bridge never wrote the role that it removes
 	if e.staysRevoked() {
 		// A grant that only borrows would hand the revoked role back at its end.
-		return neverWritten && p.lastingRole(e, p.target.Rules) != ""
+		return removedOnTrial && p.lastingRole(e, p.target.Rules) != ""
 	}
-	return e.State == New || e.State == Overlooked || e.State == Revoked || neverWritten
+	return e.State == New || e.State == Overlooked || e.State == Revoked || removedOnTrial
 }
 
 // askForRole has the target told what e wants, unless it knows. was is e as it stood before.

@@ -43,7 +43,7 @@ func (p *plan) unwant(e *Entry) {
 	case e.Want != "":
 		p.endGrant(e)
 	case p.returnedBeforeAnyWrite(e):
-		p.release(e)
+		p.stopManaging(e)
 	case p.asksAgain(e):
 		p.lower(e, Revocation)
 	case e.State != Revoked && p.leaves() && e.Cause == Departure:
@@ -56,8 +56,8 @@ func (p *plan) unwant(e *Entry) {
 // returnedBeforeAnyWrite reports whether e would take from a leaver what they were given by hand,
 // and they are back while the target is still only observed.
 func (p *plan) returnedBeforeAnyWrite(e *Entry) bool {
-	neverWritten := e.State == Withheld || (e.unconfirmed() && p.target.Rules.Settings.Observe)
-	return e.Cause == Departure && neverWritten && p.person.Active
+	notYetSent := e.State == Withheld || (e.unconfirmed() && p.target.Rules.Settings.Observe)
+	return e.Cause == Departure && notYetSent && p.person.Active
 }
 
 // endGrant decides about an entry that has wanted a role until now.
@@ -71,7 +71,7 @@ func (p *plan) endGrant(e *Entry) {
 	case restrained:
 		p.restrain(e, &was, floor, level{})
 	case e.Prior.Status == Untouched:
-		p.release(e)
+		p.stopManaging(e)
 	case e.Owed() || withdrawn || !p.stillGiven(e):
 		onlyLent := p.target.Rules.Settings.RespectExisting && p.person.Active && !withdrawn && !e.Owed()
 		e.dropWant(e.Cause, p.whyRevoked(e.Why))
@@ -79,7 +79,7 @@ func (p *plan) endGrant(e *Entry) {
 			e.Prior.Status = LoanEnded
 		}
 		p.lower(e, Revocation)
-	case !e.mayHold(p.target.Now):
+	case !e.mayBeMember(p.target.Now):
 		p.drop(e)
 	case !p.person.account(e.AccountID).exists():
 		e.dropWant(Correction, "the account no longer exists")
@@ -127,8 +127,7 @@ func (p *plan) revokeFromAllAccounts(r *Resource) {
 		if e.Prior.Status == LoanEnded {
 			e.Prior = Prior{} // more than a loan is revoked now
 		}
-		spent := e.State == Revoked && !e.staysRevoked()
-		if e.State == New || spent || e.Cause == Departure {
+		if e.State == New || e.isSpent() || e.Cause == Departure {
 			e.dropWant(Revocation, why)
 			e.Generation = p.target.Rules.Generation
 			p.lower(e, Revocation)

@@ -40,7 +40,7 @@ func (t *Target) MaySend(e *Entry, otherAccess string, changes *Changes) (send b
 		e.keepAt(t.priorFloor(e, e.Want), level{e.Want, e.WantUntil})
 		t.hold(e, &was)
 	case settings.Observe:
-		t.observe(e, otherAccess)
+		t.confirmOrWithhold(e, otherAccess)
 		if e.State == Granted {
 			changes.Events = append(changes.Events, e.attributed())
 		}
@@ -54,8 +54,8 @@ func (t *Target) MaySend(e *Entry, otherAccess string, changes *Changes) (send b
 	return false
 }
 
-// observe confirms an entry that the target agrees with, and withholds any other.
-func (t *Target) observe(e *Entry, otherAccess string) {
+// confirmOrWithhold confirms an entry that the target agrees with, and withholds any other.
+func (t *Target) confirmOrWithhold(e *Entry, otherAccess string) {
 	switch {
 	case otherAccess != "":
 		e.withhold(otherAccess)

@@ -40,7 +40,8 @@ const (
 	// MaybeCopied: a grant with an end was written to a membership that this one has replaced, and
 	// may have come along. Role is what was the person's own there. The first read settles it.
 	MaybeCopied PriorStatus = "copied"
-	// LoanEnded: a grant with an end is over, and there was no prior role. The person's other accounts keep theirs.
+	// LoanEnded: a grant with an end is over, and there is nothing to hand back. Its revocation is
+	// for this account only: the person's other accounts keep what they have by hand.
 	LoanEnded PriorStatus = "ended"
 )
 

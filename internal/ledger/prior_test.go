@@ -275,7 +275,7 @@ func TestALossThatTheBrakeHeldIsNotTakenForANewEnd(t *testing.T) {
 	for heldBy, kept := range map[Restraint]bool{NoRestraint: true, ByBrake: false} {
 		target, web := newTarget(t, Settings{RespectExisting: true})
 		e := with(granted(web, "guest"), func(e *Entry) { e.HeldBy, e.Prior = heldBy, Prior{Status: Untouched, Lasting: "owner"} })
-		target.newPlan(ann(), withdrawalCache{}).reviewPrior(e, "owner")
+		target.newPlan(ann(), withdrawalCache{}, &Changes{}).reviewPrior(e, "owner")
 		if (e.Prior.Status == Untouched) != kept {
 			t.Errorf("held by %q: the prior role is %+v", heldBy, e.Prior)
 		}

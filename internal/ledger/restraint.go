@@ -68,7 +68,7 @@ func (p *plan) restrain(e, was *Entry, f floor, next level) {
 	case !atFloor:
 		p.bringToFloor(e, was)
 	case handsBack:
-		p.release(e)
+		p.stopManaging(e)
 	default:
 		if p.isOutranked(was, e.Next) || p.requestWaitedForAccount(was) {
 			e.Mark = p.target.Serial // the request has not got the lower role that it asked for

@@ -214,23 +214,23 @@ func (t *Target) dropOutOfReach(f *Findings) {
 func (t *Target) Conclude(people []*Person, findings map[string]*Findings, rivals *Rivals) Changes {
 	var changes Changes
 	for _, person := range people {
-		p, f := t.newPlan(person, withdrawalCache{}), findings[person.ID]
+		p, f := t.newPlan(person, withdrawalCache{}, &changes), findings[person.ID]
 		if f != nil && f.Created {
 			created := Account{Account: f.Named[0].Accounts[0], UserID: person.ID}
 			changes.Events = append(changes.Events, t.accountEvent(ActionCreate, created, "no account matched"))
 		}
 		if f == nil || f.outdated(p) {
-			p.finish(&changes)
+			p.finish()
 			continue
 		}
 		t.dropOutOfReach(f)
 		if !f.Question.OnlyMemberships {
-			m := matching{plan: p, findings: f, rivals: rivals, changes: &changes}
+			m := matching{plan: p, findings: f, rivals: rivals}
 			m.run()
 		}
 		p.addListed(rivals.Listed)
 		p.seen = f
-		p.finish(&changes)
+		p.finish()
 	}
 	return changes
 }

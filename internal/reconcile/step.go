@@ -81,7 +81,7 @@ func (s *step) commit(ctx context.Context, more func(state.Step)) error {
 	}
 	s.catalog.Add(saved...)
 	s.worker.catalogVersion = s.at.row.CatalogVersion
-	s.worker.observe(&changes)
+	s.worker.reportMetrics(&changes)
 	return nil
 }
 
@@ -99,8 +99,8 @@ func (s *step) reopenSearches(ctx context.Context, changes *ledger.Changes) erro
 	})
 }
 
-// observe tells the metrics of committed changes.
-func (w *worker) observe(changes *ledger.Changes) {
+// reportMetrics tells the metrics of committed changes.
+func (w *worker) reportMetrics(changes *ledger.Changes) {
 	observer := w.engine.observer
 	for _, e := range changes.Events {
 		if strings.HasPrefix(e.Action, "target.") {
