@@ -260,6 +260,15 @@ func (r response) refused(status int, scimType string) response {
 	return r
 }
 
+// mentions checks that an error's detail has the text.
+func (r response) mentions(text string) response {
+	r.t.Helper()
+	if !strings.Contains(r.text("detail"), text) {
+		r.t.Errorf("%s: the detail lacks %q: %s", r.request, text, r.raw)
+	}
+	return r
+}
+
 // at follows names and positions between slashes. "*" gives a list, with a value from each element.
 func at(node any, path string) any {
 	if path == "" {

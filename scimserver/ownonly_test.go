@@ -159,3 +159,25 @@ func TestOwnOnlyHoldsForWhatCameBeforeIt(t *testing.T) {
 		pocket.do("POST", "/RoleAssignments", replayable).refused(409, "uniqueness")
 	})
 }
+
+func TestOwnOnlyIsNotToldTheIDsOfOtherAssignments(t *testing.T) {
+	onBothStores(t, func(t *testing.T, c caller) {
+		pocket := c.setOwnOnly(false)
+		user := pocket.user("own")
+		foreign := c.create(assignments, assignment(user, "acme/a", ""))
+		pocket.patch(assignments+"/"+foreign, `{"op":"add","path":"externalId","value":"spent"}`).is(200)
+		c.setOwnOnly(true)
+		own := pocket.create(assignments, assignment(user, "acme/a", `,"priority":1`))
+		for _, r := range []response{
+			pocket.do("POST", assignments, assignment(user, "acme/a", "")),
+			pocket.do("POST", assignments, assignment(user, "acme/b", `,"externalId":"spent"`)),
+			pocket.patch(assignments+"/"+own, `{"op":"remove","path":"priority"}`),
+			pocket.patch(assignments+"/"+own, `{"op":"add","path":"externalId","value":"spent"}`),
+		} {
+			if strings.Contains(r.refused(409, "uniqueness").raw, foreign) {
+				t.Errorf("%s: %s", r.request, r.raw)
+			}
+		}
+		pocket.do("POST", assignments, assignment(user, "acme/a", `,"priority":1`)).is(409).mentions(own)
+	})
+}

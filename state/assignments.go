@@ -185,7 +185,7 @@ func (tx *Tx) createAssignment(r scim.Resource, refusal error, v View) (scim.Res
 	if err := tx.checkTypes(r, v); err != nil {
 		return nil, false, err
 	}
-	if err := tx.checkAssignment(&a, r); err != nil {
+	if err := tx.checkAssignment(&a, r, v); err != nil {
 		return nil, false, err
 	}
 	if !s.active || tx.lockOf(s.id) != nil {
@@ -231,18 +231,26 @@ func (tx *Tx) checkTypes(r scim.Resource, v View) error {
 
 // checkAssignment reads the window into a, and refuses a duplicate: one of the
 // same subject, scope, role and priority whose window overlaps from now on.
-func (tx *Tx) checkAssignment(a *assignment, r scim.Resource) error {
+func (tx *Tx) checkAssignment(a *assignment, r scim.Resource, v View) error {
 	if err := a.setWindow(r); err != nil {
 		return err
 	}
 	for _, other := range selectAssignments(tx.conn, "subject_id = ? AND scope_key = ? AND type_key = ? AND role_key = ? AND priority = ? AND id <> ? AND "+notRevoked,
 		a.subjectID, scim.Fold(text(r, "scope", "value")), scim.Fold(text(r, "scope", "type")), scim.Fold(text(r, "role", "value")), r["priority"], a.id) {
 		if max(a.begins(tx.now), other.begins(tx.now)) < min(a.to, other.to) {
-			return notUnique("assignment %s already gives this subject role %q in scope %q, at the same priority and in an overlapping window; change or revoke that one",
-				other.id, text(r, "role", "value"), text(r, "scope", "value"))
+			return notUnique("%s already gives this subject role %q in scope %q, at the same priority and in an overlapping window; change or revoke that one",
+				tx.nameAssignment(other.id, v), text(r, "role", "value"), text(r, "scope", "value"))
 		}
 	}
 	return nil
+}
+
+// nameAssignment is how an error speaks of an assignment. It gives the id only to a view that has it.
+func (tx *Tx) nameAssignment(id string, v View) string {
+	if tx.current(scim.RoleAssignment, id, v) == nil {
+		return "an assignment that this client does not see"
+	}
+	return "assignment " + id
 }
 
 // replayOf returns the assignment that this client first gave r's externalId to.
@@ -264,7 +272,7 @@ func (tx *Tx) replay(id string, r scim.Resource, v View) (scim.Resource, error) 
 		return nil, notUnique("externalId %q belongs to an assignment that was revoked; to grant again, use a new externalId", text(r, "externalId"))
 	}
 	if tx.keys(scim.RoleAssignment, decodeResource(tx.conn, rows[0].doc)) != tx.keys(scim.RoleAssignment, r) {
-		return nil, notUnique("externalId %q belongs to assignment %s, which says something else", text(r, "externalId"), id)
+		return nil, notUnique("externalId %q belongs to %s, which says something else", text(r, "externalId"), tx.nameAssignment(id, v))
 	}
 	existing := tx.get(scim.RoleAssignment, id, v)
 	if existing == nil {
@@ -273,7 +281,7 @@ func (tx *Tx) replay(id string, r scim.Resource, v View) (scim.Resource, error) 
 	return existing, nil
 }
 
-func (tx *Tx) updateAssignment(id string, r scim.Resource, refusal error) error {
+func (tx *Tx) updateAssignment(id string, r scim.Resource, refusal error, v View) error {
 	if err := checkLengths(r); err != nil {
 		return err
 	}
@@ -285,7 +293,7 @@ func (tx *Tx) updateAssignment(id string, r scim.Resource, refusal error) error 
 		if a.doc = encodeJSON(tx.conn, r); a.doc == before.doc {
 			return nil
 		}
-		if err := tx.checkAssignment(&a, r); err != nil {
+		if err := tx.checkAssignment(&a, r, v); err != nil {
 			return err
 		}
 		priority, _ := r["priority"].(int64)
@@ -293,7 +301,7 @@ func (tx *Tx) updateAssignment(id string, r scim.Resource, refusal error) error 
 			return refusal
 		}
 		if earlier, used := tx.replayOf(r); used && earlier != id && text(r, "externalId") != text(old, "externalId") {
-			return notUnique("externalId %q belongs to assignment %s", text(r, "externalId"), earlier)
+			return notUnique("externalId %q belongs to %s", text(r, "externalId"), tx.nameAssignment(earlier, v))
 		}
 		tx.spendExternalID(id, r)
 		tx.conn.Exec("UPDATE assignments SET priority = ?, valid_from = ?, valid_to = ?, external_id = ?, version = version + 1, modified = ?, doc = ?, keys = ? WHERE id = ?",

@@ -73,7 +73,7 @@ func (tx *Tx) Update(kind scim.Kind, id string, v View, change func(current scim
 	case scim.Group:
 		err = tx.updateGroup(id, own(e.Resource), e.Members, v)
 	case scim.RoleAssignment:
-		err = tx.updateAssignment(id, own(e.Resource), e.Refusal)
+		err = tx.updateAssignment(id, own(e.Resource), e.Refusal, v)
 	default:
 		err = notAllowed(kind, "changed")
 	}
