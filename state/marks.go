@@ -3,6 +3,7 @@ package state
 import (
 	"encoding/json"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/scimbridge/scimbridge/internal/ledger"
@@ -191,16 +192,24 @@ func (tx *Tx) unfinishedFanOuts(roster int64) (all []change) {
 	return all
 }
 
-// markRemoved marks a member who has just been taken out of g. No fan-out reaches them
-// now, and the brake must judge what those were yet to take from them too.
-func (tx *Tx) markRemoved(g *group, m membership, leaving change) {
-	tx.markSubject(m.memberID, m.isGroup, leaving)
-	if m.isGroup || tx.brake() == nil {
-		return
-	}
-	for _, c := range tx.unfinishedFanOuts(g.roster) {
-		if c.withdrawal != 0 {
-			tx.markUser(m.memberID, c)
+// removalMarker returns a function that marks a member who has just been taken out of g. No fan-out
+// reaches them now, and the brake must judge what those were yet to take from them too.
+func (tx *Tx) removalMarker(g *group, leaving func() change) func(membership) {
+	unfinished := sync.OnceValue(func() []change {
+		if tx.brake() == nil {
+			return nil
+		}
+		return tx.unfinishedFanOuts(g.roster)
+	})
+	return func(m membership) {
+		tx.markSubject(m.memberID, m.isGroup, leaving())
+		if m.isGroup {
+			return
+		}
+		for _, c := range unfinished() {
+			if c.withdrawal != 0 {
+				tx.markUser(m.memberID, c)
+			}
 		}
 	}
 }

@@ -155,11 +155,12 @@ func (tx *Tx) removeMembers(g *group, memberIDs []string, v View) {
 		return
 	}
 	leaving := tx.leaving(g)
+	markRemoved := tx.removalMarker(g, leaving)
 	for _, id := range memberIDs {
 		id = scim.Fold(id)
 		if rows := selectMemberships(tx.conn, "member_id = ? AND roster = ?", id, g.roster); len(rows) > 0 {
 			tx.removeMembership(g, rows[0])
-			tx.markRemoved(g, rows[0], leaving())
+			markRemoved(rows[0])
 		} else if s, found := subjectByID(tx.conn, id); found && v.sees(s.creator) {
 			tx.markSubject(id, s.isGroup, leaving())
 		}
@@ -182,10 +183,11 @@ func (tx *Tx) keepOnly(g *group, memberIDs []string) {
 	leaving := tx.leaving(g)
 	if g.count <= int64(len(keep)+chunk) {
 		slices.Sort(keep)
+		markRemoved := tx.removalMarker(g, leaving)
 		for _, m := range selectMemberships(tx.conn, "roster = ? ORDER BY id", g.roster) {
 			if _, kept := slices.BinarySearch(keep, m.memberID); !kept {
 				tx.removeMembership(g, m)
-				tx.markRemoved(g, m, leaving())
+				markRemoved(m)
 			}
 		}
 		return
