@@ -150,6 +150,9 @@ func splitDeletions(op patchOp, t target) (runs []run) {
 	return runs
 }
 
+// namelessParts are the parts of an element whose texts name nobody and nothing.
+var namelessParts = []string{"type", "primary", "operation", "op"}
+
 // namesIn returns the texts by which an element without a usable value may still mean someone or something.
 func namesIn(element any) (names []string) {
 	switch element := element.(type) {
@@ -165,7 +168,7 @@ func namesIn(element any) (names []string) {
 		}
 	case object:
 		for _, m := range element {
-			if !strings.EqualFold(m.name, "type") && !strings.EqualFold(m.name, "primary") {
+			if !slices.Contains(namelessParts, strings.ToLower(m.name)) {
 				names = append(names, namesIn(m.value)...)
 			}
 		}

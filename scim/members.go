@@ -3,6 +3,8 @@ package scim
 import (
 	"slices"
 	"strings"
+
+	"github.com/scimbridge/scimbridge/internal/memberref"
 )
 
 // MemberEdit is one change to a group's members. Writes carry members as a list
@@ -11,9 +13,9 @@ type MemberEdit struct {
 	Op MemberOp
 	// IDs are the members meant, case folded. One may appear more than once.
 	IDs []string
-	// Unreadable has an entry for each element that gave no id: the
-	// texts that it had instead, such as a display. The store passes over them, or refuses the write.
-	Unreadable [][]string
+	// Unreadable has what cannot be read as an id. It has an entry for each element
+	// that gave no id, and for each that gave other texts too, such as a display.
+	Unreadable []memberref.Labels
 	// Where, only with RemoveMembers and in place of IDs, is a Some on "members"
 	// that picks those to remove.
 	Where Filter
@@ -92,7 +94,10 @@ func memberRemoval(t target) (MemberEdit, error) {
 	case !limited:
 		return removeWhere(t.selector.path, t.selector.where), nil
 	}
-	ids, unreadable, err := idsToRemove(t.value)
+	ids, unreadable, err := memberIDs(t.value)
+	if err == nil && (len(ids) == 0 && len(unreadable) > 0 || slices.ContainsFunc(ids, looksLikeJSON)) {
+		err = errNoMemberID
+	}
 	if err != nil || t.selector == nil {
 		return MemberEdit{Op: RemoveMembers, IDs: ids, Unreadable: unreadable}, err
 	}
@@ -137,41 +142,27 @@ func listedIDs(f Filter) (ids []string, ok bool) {
 
 var errNoMemberID = badRequest(InvalidValue, "each member needs the id of a user or group as its value")
 
-// idsToRemove passes over the elements without a value, if there is an id beside them. It returns
-// the texts of those that have any, and the store refuses the removal if they mean a member.
-func idsToRemove(value any) (ids []string, unreadable [][]string, err error) {
-	ids, unreadable, err = memberIDs(value)
-	switch {
-	case err != nil:
-		return nil, nil, err
-	case len(ids) == 0 && len(unreadable) > 0, slices.ContainsFunc(ids, looksLikeJSON):
-		return nil, nil, errNoMemberID
-	}
-	var named [][]string
-	for _, texts := range unreadable {
-		if len(texts) > 0 {
-			named = append(named, texts)
-		}
-	}
-	return ids, named, nil
-}
-
-func memberIDs(value any) (ids []string, unreadable [][]string, err error) {
+func memberIDs(value any) (ids []string, unreadable []memberref.Labels, err error) {
 	elements := asList(value)
 	ids = make([]string, 0, len(elements))
 	for _, element := range elements {
 		given := element
-		if _, ok := element.(object); ok {
+		parts, isObject := element.(object)
+		if isObject {
 			fields, _, err := Body{element}.fields("value")
 			if err != nil {
 				return nil, nil, err
 			}
 			given = fields[0]
 		}
-		if id, _ := given.(string); strings.TrimSpace(id) != "" {
-			ids = append(ids, Fold(id))
-		} else {
-			unreadable = append(unreadable, namesIn(element))
+		id, _ := given.(string)
+		if strings.TrimSpace(id) == "" {
+			unreadable = append(unreadable, memberref.Labels{Texts: namesIn(element)})
+			continue
+		}
+		ids = append(ids, Fold(id))
+		if len(parts) > 1 {
+			unreadable = append(unreadable, memberref.Labels{ID: Fold(id), Texts: namesIn(element)})
 		}
 	}
 	return ids, unreadable, nil
