@@ -25,7 +25,7 @@ func lacksValue(element any) bool { return claimKey(element) == "" }
 // keepMentioned puts back those of before that a dropped element of a new list names in
 // another way, such as by its display. To drop the element must not take the claim away.
 func keepMentioned(r map[string]any, a *Attribute, before any, names []string) {
-	if len(names) == 0 {
+	if len(names) == 0 || before == nil {
 		return
 	}
 	mentioned := map[string]bool{}
@@ -140,12 +140,6 @@ func (c change) meantValues() []string {
 		return append(values, inPath)
 	}
 	return values
-}
-
-// removesClaims reports whether c is a remove that names some claims.
-func (c change) removesClaims() bool {
-	listed, limited := c.value.([]any)
-	return c.op == opRemove && isClaim(c.whole()) && (!limited || len(listed) > 0)
 }
 
 // mayMean reports whether text has a claim's value or its display, alone or in a list with commas.

@@ -13,81 +13,114 @@ type Input struct {
 	// Members sets a group's members. It is nil if the body says nothing of them, and
 	// empty if it only repeats a membersMetadata by which there are some to keep.
 	Members []MemberEdit
-	// Ignored names what was dropped, such as attributes that the type lacks, for the log.
+	// Ignored names what was dropped, such as attributes that the type lacks, for the log. Replace may add to it.
 	Ignored []string
 
 	t         *ResourceType
 	strayList string
 	// irregular are the changes that did not simply give an attribute its value.
 	irregular []change
-	// faulty are the attributes whose values a deactivation has got past. They keep their stored ones.
-	faulty []*Attribute
+	// unchanged are the attributes whose values were faulty. They keep their stored ones.
+	unchanged []*Attribute
 }
 
 // Decode checks the body of a POST or PUT. Its error is an *Error.
 func (t *ResourceType) Decode(body Body) (*Input, error) { return t.decode(body, false) }
 
-// DecodeReplacement is Decode for a PUT. If that deactivates a user, it drops the elements that Decode would refuse.
+// DecodeReplacement is Decode for a PUT. Its error may come with a result, as that of ParsePatch does.
 func (t *ResourceType) DecodeReplacement(body Body) (*Input, error) { return t.decode(body, true) }
 
 func (t *ResourceType) decode(body Body, replaces bool) (*Input, error) {
 	if err := t.checkSchemas(body); err != nil {
 		return nil, err
 	}
-	d := decoder{t: t, targets: make([]target, 0, 8)}
-	if err := d.spread(t.root, body.value); err != nil {
-		return nil, err
+	d := decoder{t: t, op: opReplace, targets: make([]target, 0, 8)}
+	in := d.readResource(body)
+	if replaces && d.misplaced != "" && in.Resource["active"] == nil {
+		d.note(d.misplaced, d.lacks(d.misplaced, InvalidSyntax), doubtful)
 	}
-	in := &Input{Resource: Resource{}, t: t}
+	// A PUT without members may empty the group, and the faulty part may have said otherwise.
+	mustBeSound := !replaces || t.Kind == Group && len(in.Members) == 0
+	deactivates := in.Resource["active"] == false
+	if refusal, _ := d.verdict(deactivates); refusal != nil || mustBeSound && d.worst != nil {
+		return nil, d.worst
+	}
+	for _, a := range t.root.SubAttributes {
+		if err := checkRequired(a, in.Resource[a.Name], InvalidValue); err != nil && mustBeSound {
+			return nil, err
+		} else if err != nil {
+			d.passOverValue(target{attr: a}, err)
+		}
+	}
+	refusal, unlessRevoking := d.verdict(deactivates)
+	if refusal == nil {
+		refusal = t.finish(in.Resource)
+	}
+	if refusal != nil {
+		return nil, refusal
+	}
+	in.Ignored, in.unchanged = d.ignored, d.unchanged
+	return in, unlessRevoking
+}
+
+// readResource reads the body of a POST or PUT, without its faulty parts.
+func (d *decoder) readResource(body Body) *Input {
+	d.spread(d.t.root, body.value)
+	in := &Input{Resource: Resource{}, t: d.t}
 	e := editor{resource: in.Resource}
 	for _, target := range d.targets {
-		if !target.attr.kept() || target.value == nil {
+		if !target.attr.kept() || target.value == nil || d.severity == fatal {
 			continue
 		}
-		target.value = unwrapList(target.attr, target.value)
-		if err := checkOperations(opReplace, target); err != nil {
-			return nil, err
+		if err := in.take(d, &e, target); err != nil {
+			d.passOverValue(target, err)
 		}
-		if d.isMembers(target.attr) {
-			if target.selector != nil {
-				return nil, badRequest(InvalidSyntax, "members must be given as one list")
-			}
-			edits, err := memberEdits(opReplace, target)
-			if err != nil {
-				return nil, err
-			}
-			in.Members = edits
-			continue
-		}
-		change, err := d.change(opAdd, target)
-		if d.passesOver(target, err) {
-			continue
-		}
-		if err == nil {
-			err = e.apply(change)
-		}
-		if err != nil {
-			return nil, err
-		}
-		if change.selector != nil || change.mentioned != nil {
-			in.irregular = append(in.irregular, change)
-		}
-	}
-	deactivates := replaces && in.Resource["active"] == false
-	if d.unreadable != nil && !deactivates {
-		return nil, d.unreadable
 	}
 	e.tidy(in.irregular)
-	if t.Kind == Group && in.Members == nil {
+	prune(map[string]any(in.Resource))
+	if d.t.Kind == Group && in.Members == nil {
 		if reportsMembers(body.value) {
 			in.Members = []MemberEdit{}
 		} else {
 			in.strayList = d.strayList
 		}
 	}
-	in.Ignored, in.faulty = d.ignored, d.faulty
-	prune(map[string]any(in.Resource))
-	return in, t.finish(in.Resource, InvalidValue)
+	return in
+}
+
+// take makes t a part of in, unless it returns an error.
+func (in *Input) take(d *decoder, e *editor, t target) (err error) {
+	t.value = unwrapList(t.attr, t.value)
+	if err := checkOperations(opReplace, t); err != nil {
+		return err
+	}
+	if d.isMembers(t.attr) {
+		if t.selector != nil {
+			return badRequest(InvalidSyntax, "members must be given as one list")
+		}
+		in.Members, err = d.memberEdits(opReplace, t)
+		return err
+	}
+	c, err := d.change(opAdd, t)
+	if err == nil {
+		err = e.apply(c)
+	}
+	if err == nil && (c.selector != nil || c.mentioned != nil) {
+		in.irregular = append(in.irregular, c)
+	}
+	return err
+}
+
+// passOverValue is passOver for a part that may be in a POST or PUT. There, no required
+// attribute can be spared, and a list of claims that is left out would take them all away.
+func (d *decoder) passOverValue(t target, fault error) {
+	if !d.patch && t.attr.Required && t.attr.parent == nil {
+		d.note(t.attr.path, fault, fatal)
+	}
+	if !d.patch && isClaim(t.attr) {
+		d.leaveUnchanged(t.attr)
+	}
+	d.passOver(d.op, t, fault)
 }
 
 // checkSchemas refuses a body meant for another endpoint, and asks no more of "schemas".
@@ -114,24 +147,26 @@ func (t *ResourceType) checkSchemas(body Body) error {
 
 // decoder turns the JSON of one request into clean values.
 type decoder struct {
-	t       *ResourceType
-	patch   bool
+	faults
+	t     *ResourceType
+	patch bool
+	// op is that of the operation that is being read. It is replace for a POST or PUT.
+	op      patchOp
 	targets []target
-	ignored []string
 	// strayList names a dropped attribute of a group that may have been meant as its members.
 	strayList string
 	// strayAccess names a dropped attribute that may have been meant to give or take access.
 	strayAccess string
 	// strayPath is a dropped PATCH path in one of the type's own schemas.
 	strayPath string
+	// misplaced names a dropped attribute that looks meant to deactivate the user, or to remove members.
+	misplaced string
+	// removedElsewhere has the texts in removes of a group's unknown paths. They must name no member who stays.
+	removedElsewhere []string
+	// emptied is set once an operation has removed all of a group's members.
+	emptied bool
 	// mentioned collects the names in claims that clean has dropped.
 	mentioned []string
-	// unreadable refuses a request that has a faulty value, unless it deactivates the user.
-	unreadable error
-	// emptyRemoval refuses a request that takes away claims without saying which, unless it takes others away too.
-	emptyRemoval error
-	// faulty has the attributes whose whole value was passed over.
-	faulty []*Attribute
 }
 
 // target is a place in a resource, with the JSON that a request has for it.
@@ -147,7 +182,7 @@ type target struct {
 // spread breaks the value of a into targets, down to simple and multi-valued
 // attributes. A PATCH of a complex attribute thus leaves its other parts alone,
 // and two spellings of one attribute meet in one place.
-func (d *decoder) spread(a *Attribute, value any) error {
+func (d *decoder) spread(a *Attribute, value any) {
 	if d.patch && !a.MultiValued && a != d.t.root {
 		value = asSingle(a, value)
 	}
@@ -159,32 +194,26 @@ func (d *decoder) spread(a *Attribute, value any) error {
 		value = nil
 	}
 	if a != d.t.root && (a.Type != Complex || a.MultiValued || value == nil || !a.kept()) {
-		return d.add(target{attr: a, value: value})
+		d.add(target{attr: a, value: value})
+		return
 	}
 	o, ok := asObject(a, value)
 	if !ok {
-		if d.passesOver(target{attr: a}, mustBe(a)) {
-			return nil
-		}
-		return mustBe(a)
+		d.passOverValue(target{attr: a}, mustBe(a))
+		return
 	}
 	hasDisplay := o.has("display")
 	for _, m := range o {
-		var err error
 		if sub := subAttribute(a, m.name, hasDisplay); sub != nil {
-			err = d.spread(sub, m.value)
+			d.spread(sub, m.value)
 		} else {
-			err = d.spreadPath(a, m)
-		}
-		if err != nil {
-			return err
+			d.spreadPath(a, m)
 		}
 	}
-	return nil
 }
 
 // spreadPath reads a key of a's object as a path, such as "name.givenName".
-func (d *decoder) spreadPath(a *Attribute, m member) error {
+func (d *decoder) spreadPath(a *Attribute, m member) {
 	name := m.name
 	if a.isExtension() {
 		name = a.path + ":" + name
@@ -194,20 +223,21 @@ func (d *decoder) spreadPath(a *Attribute, m member) error {
 	s, known, err := d.t.parseSelector(name)
 	switch {
 	case err != nil && strings.Contains(name, "["):
-		return err
+		d.passOverUnknown(member{name, m.value}, err)
 	case !known:
-		return d.unknown(name, m.value, InvalidSyntax)
+		d.unknown(member{name, m.value}, InvalidSyntax)
+	default:
+		d.spreadAt(s, m.value)
 	}
-	return d.spreadAt(s, m.value)
 }
 
-func (d *decoder) spreadAt(s Selector, value any) error {
+func (d *decoder) spreadAt(s Selector, value any) {
 	a := d.t.attributeAt(s.path)
 	if list, ok := s.path.list(); s.where != nil || ok && list.Leaf() != a {
 		d.targets = append(d.targets, target{attr: a, selector: &s, value: value})
-		return nil
+		return
 	}
-	return d.spread(a, value)
+	d.spread(a, value)
 }
 
 func (t *ResourceType) attributeAt(p Path) *Attribute {
@@ -220,12 +250,12 @@ func (t *ResourceType) attributeAt(p Path) *Attribute {
 	return t.root
 }
 
-func (d *decoder) add(t target) error {
+func (d *decoder) add(t target) {
 	if slices.ContainsFunc(d.targets, func(other target) bool { return other.attr == t.attr && other.selector == nil && !other.clear }) {
-		return badRequest(InvalidSyntax, "%s is given twice", t.attr.path)
+		d.passOverValue(t, badRequest(InvalidSyntax, "%s is given twice", t.attr.path))
+		return
 	}
 	d.targets = append(d.targets, t)
-	return nil
 }
 
 // clean returns the clean form of a whole value of a, or nil if it is unassigned.
@@ -237,51 +267,46 @@ func (d *decoder) clean(a *Attribute, value any) (any, error) {
 		return d.cleanOne(a, value)
 	}
 	var elements []any
+	var fault error
 	for _, given := range asList(value) {
 		element, err := d.cleanOne(a, given)
 		switch {
-		case err != nil && d.t.Kind != User:
+		case err != nil && !isClaim(a):
 			return nil, err
-		case err != nil:
-			d.dropFaulty(a, err)
 		case isClaim(a) && lacksValue(element):
-			d.drop(a.path + " without a value")
-			d.mentioned = append(d.mentioned, namesIn(given)...)
+			d.dropClaim(a, given, err)
+			fault = cmp.Or(fault, err)
 		case element != nil:
 			elements = append(elements, element)
 		}
 	}
+	if elements == nil {
+		if d.op == opAdd {
+			return nil, nil
+		}
+		// A wrong mapping in the provider must not take every claim away.
+		return nil, fault
+	}
 	elements = distinct(a, elements)
 	primary := slices.IndexFunc(elements, isPrimary)
 	if primary >= 0 && slices.ContainsFunc(elements[primary+1:], isPrimary) {
-		d.dropFaulty(a, manyPrimaries(a))
+		if !isClaim(a) {
+			return nil, manyPrimaries(a)
+		}
+		d.note("a second primary of "+a.path, manyPrimaries(a), harmless)
 		settlePrimary(elements, primary)
-	}
-	if elements == nil {
-		return nil, nil
 	}
 	return elements, nil
 }
 
-// dropFaulty notes a fault in one of a's elements. It can give an inactive user nothing, so it must not hold up a deactivation.
-func (d *decoder) dropFaulty(a *Attribute, fault error) {
-	d.drop("a faulty element of " + a.path)
-	d.unreadable = cmp.Or(d.unreadable, fault)
-}
-
-// passesOver drops a faulty value of a user, and reports true. The request is then refused
-// unless it deactivates the user. active and userName are never dropped.
-func (d *decoder) passesOver(t target, fault error) bool {
-	a := t.attr
-	if fault == nil || d.t.Kind != User || a == d.t.root || a.path == "active" || a.path == "userName" {
-		return false
+// dropClaim leaves out an element of a that is faulty or, if fault is nil, lacks a value. It remembers what that may have meant.
+func (d *decoder) dropClaim(a *Attribute, given any, fault error) {
+	if fault != nil {
+		d.note("a faulty element of "+a.path, fault, harmless)
+	} else {
+		d.drop(a.path + " without a value")
 	}
-	d.drop("a faulty value of " + a.path)
-	d.unreadable = cmp.Or(d.unreadable, fault)
-	if t.selector == nil {
-		d.faulty = append(d.faulty, a)
-	}
-	return true
+	d.mentioned = append(d.mentioned, namesIn(given)...)
 }
 
 // cleanOne cleans a single value, or one element of a multi-valued attribute.

@@ -55,7 +55,10 @@ func (e *editor) apply(c change) (err error) {
 			comparisons += terms(c.selector.where)
 		}
 		if err = e.spend(len(elements) * comparisons); err == nil {
-			parts[a.Name], err = e.editElements(a, elements, c)
+			elements, err = e.editElements(a, elements, c)
+		}
+		if err == nil {
+			parts[a.Name] = elements
 		}
 	}
 	return err

@@ -56,12 +56,12 @@ func (d *decoder) isMembers(a *Attribute) bool {
 
 // memberEdits turns an operation on members into edits. Whatever it cannot read
 // it refuses: a guess could empty a group.
-func memberEdits(op patchOp, t target) ([]MemberEdit, error) {
+func (d *decoder) memberEdits(op patchOp, t target) ([]MemberEdit, error) {
 	if !t.attr.MultiValued {
 		return nil, badRequest(Mutability, "%s is immutable; remove the member and add another", t.attr.path)
 	}
 	if op == opRemove {
-		edit, err := memberRemoval(t)
+		edit, err := d.memberRemoval(t)
 		return []MemberEdit{edit}, err
 	}
 	ids, unreadable, err := memberIDs(t.value)
@@ -84,7 +84,7 @@ func memberEdits(op patchOp, t target) ([]MemberEdit, error) {
 	return []MemberEdit{removal, {Op: AddMembers, IDs: ids, Unreadable: unreadable}}, nil
 }
 
-func memberRemoval(t target) (MemberEdit, error) {
+func (d *decoder) memberRemoval(t target) (MemberEdit, error) {
 	limited, err := limitsRemoval(t)
 	switch {
 	case err != nil:
@@ -95,13 +95,19 @@ func memberRemoval(t target) (MemberEdit, error) {
 		return removeWhere(t.selector.path, t.selector.where), nil
 	}
 	ids, unreadable, err := memberIDs(t.value)
-	if err == nil && (len(ids) == 0 && len(unreadable) > 0 || slices.ContainsFunc(ids, looksLikeJSON)) {
-		err = errNoMemberID
-	}
-	if err != nil || t.selector == nil {
-		return MemberEdit{Op: RemoveMembers, IDs: ids, Unreadable: unreadable}, err
-	}
-	if len(ids) > maxFilterTerms {
+	_, isList := t.value.([]any)
+	switch noID := len(ids) == 0 && len(unreadable) > 0; {
+	case err != nil:
+		return MemberEdit{}, err
+	case noID && !isList, slices.ContainsFunc(ids, looksLikeJSON):
+		return MemberEdit{}, errNoMemberID
+	case noID:
+		// The store refuses it if it names a member.
+		d.note("members without a value", errNoMemberID, harmless)
+		return MemberEdit{Op: RemoveMembers, Unreadable: unreadable}, nil
+	case t.selector == nil:
+		return MemberEdit{Op: RemoveMembers, IDs: ids, Unreadable: unreadable}, nil
+	case len(ids) > maxFilterTerms:
 		return MemberEdit{}, badRequest(TooMany, "a remove with a filter can list at most %d members", maxFilterTerms)
 	}
 	// With both a filter and a list, only those that both name are removed.

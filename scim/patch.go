@@ -1,16 +1,18 @@
 package scim
 
 import (
-	"errors"
+	"cmp"
 	"slices"
 	"strings"
+
+	"github.com/scimbridge/scimbridge/internal/memberref"
 )
 
 // Patch is a checked PATCH request (RFC 7644 section 3.5.2).
 type Patch struct {
 	// Members are the changes to a group's members, which Apply leaves to the store.
 	Members []MemberEdit
-	// Ignored names what was dropped, such as attributes that the type lacks, for the log.
+	// Ignored names what was dropped, such as attributes that the type lacks, for the log. Apply may add to it.
 	Ignored []string
 	// SingleRole, if set before Apply, makes each operation that gives roles take the user's others away.
 	SingleRole bool
@@ -19,17 +21,9 @@ type Patch struct {
 	changes []change
 	// echoes are read-only attributes that the request repeats and must not contradict.
 	echoes []target
+	// unchanged are the attributes that a faulty operation was for.
+	unchanged []*Attribute
 }
-
-type patchOp string
-
-const (
-	opAdd     patchOp = "add"
-	opRemove  patchOp = "remove"
-	opReplace patchOp = "replace"
-	// opUnknown is what an element asks for if it is none of the others; see operationOf.
-	opUnknown patchOp = "unknown"
-)
 
 // change is one operation on one target, whose value is clean.
 type change struct {
@@ -43,6 +37,10 @@ type change struct {
 
 // ParsePatch checks the body of a PATCH as far as it can without the resource.
 // Its error is an *Error.
+//
+// If the only faults are in parts that neither give nor take access, it returns with the error
+// a Patch without those parts. That is for a caller who finds that it takes access away.
+// A Patch that deactivates a user is known to, and comes without the error.
 func (t *ResourceType) ParsePatch(body Body, maxOperations int) (*Patch, error) {
 	fields, _, err := body.fields("Operations", "op", "active")
 	if err != nil {
@@ -63,32 +61,40 @@ func (t *ResourceType) ParsePatch(body Body, maxOperations int) (*Patch, error) 
 	d := &decoder{t: t, patch: true}
 	known := false
 	for i, operation := range operations {
-		if e, failed := errors.AsType[*Error](p.parse(d, Body{operation})); failed {
-			return nil, Errorf(e.Status, e.Type, "operation %d: %s", i+1, e.Detail)
-		}
+		d.operation = i + 1
+		p.parse(d, operation)
 		known = known || len(d.targets) > 0
 	}
-	// An unknown path must not hold up a deactivation beside it. Alone, it gets the RFC's answer.
-	if !known && d.strayPath != "" {
-		return nil, d.lacks(d.strayPath, InvalidPath)
+	d.operation = 0
+	if d.misplaced != "" && !p.settlesAccess() {
+		d.note(d.misplaced, d.lacks(d.misplaced, InvalidPath), doubtful)
 	}
-	if !known && d.strayAccess != "" {
-		return nil, d.lacks(d.strayAccess, InvalidPath)
-	}
-	if t.Kind == User && saysFalse(strayActive) && !p.deactivates() {
+	refusal, unlessRevoking := d.verdict(p.deactivates())
+	// A dropped path does not hold up the changes beside it. Alone, it gets the RFC's answer.
+	switch stray := cmp.Or(d.strayPath, d.strayAccess); {
+	case refusal != nil:
+		return nil, refusal
+	case !known && unlessRevoking != nil:
+		return nil, unlessRevoking
+	case !known && stray != "":
+		return nil, d.lacks(stray, InvalidPath)
+	case t.Kind == User && saysFalse(strayActive) && !p.deactivates():
 		return nil, badRequest(InvalidSyntax, "active stands beside Operations; put an op for it into that list")
-	}
-	if d.unreadable != nil && !p.deactivates() {
-		return nil, d.unreadable
-	}
-	if d.emptyRemoval != nil && !p.deactivates() && !slices.ContainsFunc(p.changes, change.removesClaims) {
-		return nil, d.emptyRemoval
-	}
-	if scans(p.Members) > maxMemberScans {
+	case scans(p.Members) > maxMemberScans:
 		return nil, badRequest(TooMany, "a PATCH can have at most %d filters on members, other than by value eq", maxMemberScans)
 	}
-	p.Ignored = d.ignored
-	return p, nil
+	if d.removedElsewhere != nil {
+		p.Members = append(p.Members, MemberEdit{Op: RemoveMembers, Unreadable: []memberref.Labels{{Texts: d.removedElsewhere}}})
+	}
+	p.Ignored, p.unchanged = d.ignored, d.unchanged
+	return p, unlessRevoking
+}
+
+// settlesAccess reports whether the request itself says if the user is active, or who all the members are.
+func (p *Patch) settlesAccess() bool {
+	setsActive := func(c change) bool { return c.attr.path == "active" }
+	listsAll := func(e MemberEdit) bool { return e.Op == ReplaceMembers && len(e.IDs) > 0 }
+	return slices.ContainsFunc(p.changes, setsActive) || slices.ContainsFunc(p.Members, listsAll)
 }
 
 // isWritable reports whether m is an attribute that a client can set, and not one that names the resource.
@@ -112,106 +118,6 @@ func (p *Patch) deactivates() bool {
 	return false
 }
 
-func (p *Patch) parse(d *decoder, operation Body) error {
-	fields, other, err := operation.fields("op", "path", "value")
-	if err != nil {
-		return err
-	}
-	name, _ := fields[0].(string)
-	op, value := patchOp(strings.ToLower(name)), fields[2]
-	path, isText := fields[1].(string)
-	_, noValue := value.(missing)
-	switch {
-	case op != opAdd && op != opRemove && op != opReplace:
-		return badRequest(InvalidSyntax, "op must be add, remove or replace")
-	case !isText && !isNull(fields[1]):
-		return badRequest(InvalidPath, "path must be a string")
-	case op == opRemove && path == "":
-		return badRequest(NoTarget, "remove needs a path")
-	case op != opRemove && noValue:
-		return badRequest(InvalidValue, "%s needs a value", op)
-	}
-	d.targets = d.targets[:0]
-	if path == "" {
-		err = d.spread(p.t.root, value)
-	} else {
-		err = d.aim(op, path, value)
-	}
-	if err != nil {
-		return err
-	}
-	for _, target := range d.targets {
-		several := target.selector == nil && (target.attr.MultiValued || target.attr.Type == Complex) || target.selector != nil && target.selector.where == nil
-		if op == opRemove && noValue && other != "" && several {
-			return badRequest(InvalidSyntax, "%s is not part of an operation; list what to remove under value", quote(other))
-		}
-		target.value = unwrapList(target.attr, target.value)
-		for _, r := range splitDeletions(op, target) {
-			if err := p.take(d, r.op, r.target); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-// aim finds the targets of an operation that has a path.
-func (d *decoder) aim(op patchOp, path string, value any) error {
-	s, known, err := d.t.parseSelector(path)
-	switch {
-	case err != nil:
-		return err
-	case !known && d.foreign(path):
-		return d.unknown(path, value, InvalidPath)
-	case !known && d.t.Kind == User:
-		d.strayPath = path
-		return d.unknown(path, value, InvalidPath)
-	case !known:
-		return d.lacks(path, InvalidPath)
-	}
-	a := d.t.attributeAt(s.path)
-	_, inList := s.path.list()
-	switch {
-	case a.Mutability == readOnly:
-		return badRequest(Mutability, "%s is read-only", a.path)
-	case a.path == "subject.$ref" || op == opRemove && a.Mutability == immutable && a.Required:
-		return d.t.immutableError(a)
-	case op != opRemove || inList:
-		return d.spreadAt(s, value)
-	case a == d.t.root:
-		return badRequest(InvalidPath, "the core schema cannot be removed")
-	case a.path == "active":
-		return badRequest(InvalidValue, "active cannot be removed; replace it with true or false")
-	}
-	return d.add(target{attr: a, value: value})
-}
-
-func (p *Patch) take(d *decoder, op patchOp, t target) error {
-	if err := checkOperations(op, t); err != nil {
-		return err
-	}
-	switch o, _ := t.value.(object); {
-	case t.attr.path == "meta" && o.has("attributes"):
-		return badRequest(InvalidSyntax, "meta.attributes belongs to SCIM 1.1; to clear an attribute, use the op remove")
-	case t.attr.path == "id" || t.attr.path == "status":
-		p.echoes = append(p.echoes, t)
-	case d.isMembers(t.attr):
-		edits, err := memberEdits(op, t)
-		p.Members = appendEdits(p.Members, edits)
-		return err
-	case t.attr.path == "active" && t.value == nil:
-		return mustBe(t.attr)
-	case t.attr.kept():
-		c, err := d.change(op, t)
-		if op != opRemove && d.passesOver(t, err) {
-			return nil
-		}
-		p.changes = append(p.changes, c)
-		return err
-	}
-	return nil
-}
-
 // change cleans the value of t for op.
 func (d *decoder) change(op patchOp, t target) (c change, err error) {
 	c = change{op: op, target: t}
@@ -221,79 +127,101 @@ func (d *decoder) change(op patchOp, t target) (c change, err error) {
 			c.only, _ = c.value.([]any)
 			c.value = nil
 		}
-		c.mentioned, d.mentioned = d.mentioned, nil
 	case t.selector == nil:
 		c.value, err = d.clean(t.attr, t.value)
-		c.mentioned, d.mentioned = d.mentioned, nil
 	case unassigned(t.attr, t.value):
 		c.value = nil
 	default:
 		c.value, err = d.cleanOne(t.attr, asSingle(t.attr, t.value))
 	}
+	c.mentioned, d.mentioned = d.mentioned, nil
+	if id, _ := c.value.(string); t.attr.path == "externalId" && len(id) > maxNameBytes {
+		return c, badRequest(InvalidValue, "externalId is longer than %d bytes", maxNameBytes)
+	}
 	if err != nil || op != opReplace || c.value != nil || unassigned(t.attr, t.value) {
 		return c, err
-	}
-	if d.unreadable != nil && t.attr.MultiValued {
-		c.op = opAdd // of nothing, as every element was faulty
-		return c, nil
-	}
-	unreadable := badRequest(InvalidValue, "the value holds nothing that %s has; to clear it, use remove", t.attr.path)
-	if !isClaim(t.attr) {
-		return c, unreadable
 	}
 	// A claim that lacks only its value, as Entra ID sends for a role that has none, says that the others are gone.
 	isRecognised := func(given any) bool {
 		element, _ := d.cleanOne(t.attr, given) // it has been cleaned once
 		return element != nil
 	}
-	if !slices.ContainsFunc(asList(t.value), isRecognised) {
-		d.unreadable = unreadable
-		c.op = opAdd // of nothing
+	if !isClaim(t.attr) || !slices.ContainsFunc(asList(t.value), isRecognised) {
+		return c, badRequest(InvalidValue, "the value holds nothing that %s has; to clear it, use remove", t.attr.path)
 	}
 	return c, nil
 }
 
 // Apply returns what the request makes of current, which it leaves alone, without
-// the read-only attributes. Its error is an *Error.
+// the read-only attributes. Its error is an *Error, and may come with a result as that of ParsePatch does.
 func (p *Patch) Apply(current Resource) (Resource, error) {
+	f := &faults{ignored: slices.Clip(p.Ignored), unchanged: slices.Clip(p.unchanged)}
 	for _, echo := range p.echoes {
 		if text, _ := echo.value.(string); text != "" && text != current[echo.attr.Name] {
-			return nil, badRequest(Mutability, "%s is read-only", echo.attr.path)
+			f.passOver(opReplace, echo, badRequest(Mutability, "%s is read-only", echo.attr.path))
 		}
 	}
-	next := clone(map[string]any(current)).(map[string]any)
+	next := Resource(clone(map[string]any(current)).(map[string]any))
 	for _, a := range p.t.root.SubAttributes {
 		if a.Mutability == readOnly || a.Name == GroupMembersURN {
 			delete(next, a.Name)
 		}
 	}
+	p.applyChanges(next, f)
+	restore(next, current, f.unchanged)
+	p.t.keepImmutable(p.t.root, current, next, false, f)
+	prune(map[string]any(next))
+	for _, a := range p.t.root.SubAttributes {
+		if err := checkRequired(a, next[a.Name], Mutability); err != nil {
+			f.passOver(opReplace, target{attr: a}, err)
+			restore(next, current, []*Attribute{a})
+		}
+	}
+	refusal, unlessRevoking := f.verdict(p.deactivates())
+	if refusal == nil {
+		refusal = p.t.finish(next)
+	}
+	if refusal != nil {
+		return nil, refusal
+	}
+	if f.worst != nil {
+		p.Ignored = f.ignored
+	}
+	return next, unlessRevoking
+}
+
+func (p *Patch) applyChanges(next Resource, f *faults) {
 	e := editor{resource: next}
 	apply := e.apply
 	if p.SingleRole {
 		apply = e.applySingleRole
 	}
+	// replaced has what each list of claims held before it was last replaced or removed as a whole.
+	replaced := map[*Attribute]any{}
 	for _, c := range p.changes {
-		before := next[c.attr.Name]
+		if isClaim(c.attr) && c.replacesAll() {
+			replaced[c.attr] = next[c.attr.Name]
+		}
 		if p.SingleRole {
 			e.aimAtSingleRole(c)
 		}
-		if err := c.checkRemovedClaims(next); err != nil && !p.deactivates() {
-			return nil, err
+		if err := c.checkRemovedClaims(next); err != nil {
+			f.passOver(c.op, c.target, err)
 		}
 		if err := apply(c); err != nil {
-			return nil, err
+			f.passOver(c.op, c.target, err)
 		}
-		if c.op == opReplace {
-			keepMentioned(next, c.attr, before, c.mentioned)
+		if f.severity == fatal {
+			return
+		}
+		if c.op != opRemove {
+			keepMentioned(next, c.attr, replaced[c.attr], c.mentioned)
 		}
 	}
 	e.tidy(p.changes)
-	prune(next)
-	if err := p.t.keepImmutable(p.t.root, current, next, false); err != nil {
-		return nil, err
-	}
-	if err := p.t.finish(next, Mutability); err != nil {
-		return nil, err
-	}
-	return next, nil
+}
+
+// replacesAll reports whether c leaves nothing of its attribute's value.
+func (c change) replacesAll() bool {
+	return c.selector == nil && (c.op == opReplace || c.op == opRemove && c.value == nil)
 }

@@ -17,11 +17,10 @@ func (d *decoder) removals(t target) (any, error) {
 	for _, given := range asList(t.value) {
 		element, err := d.cleanOne(t.attr, asSingle(t.attr, given))
 		switch {
+		case isClaim(t.attr) && lacksValue(element):
+			d.dropClaim(t.attr, given, err)
 		case err != nil:
 			return nil, err
-		case isClaim(t.attr) && lacksValue(element):
-			d.drop(t.attr.path + " without a value")
-			d.mentioned = append(d.mentioned, namesIn(given)...)
 		case element == nil || t.attr.sub("value") != nil && field(element, "value") == nil:
 			return nil, needsValue(t.attr)
 		default:
@@ -29,7 +28,7 @@ func (d *decoder) removals(t target) (any, error) {
 		}
 	}
 	if len(elements) == 0 && len(asList(t.value)) > 0 {
-		d.emptyRemoval = needsValue(t.attr)
+		d.note(t.attr.path+" without a value", needsValue(t.attr), harmless)
 	}
 	return elements, nil
 }

@@ -7,42 +7,47 @@ import (
 	"github.com/agnivade/levenshtein"
 )
 
-// accessAttributes are those that give or take access. A misspelling of one cannot be dropped.
-var accessAttributes = map[Kind][]string{User: {"active", "roles", "entitlements"}, Group: {"members"}}
-
 // unknown decides about a path or key that the type lacks. Identity providers send
-// many, and a refusal would stall the user, so most are dropped and noted. Refused
+// many, and a refusal would stall the user, so most are dropped and noted. Faults
 // are those that may be a misspelt revocation, limit on access or list of members.
-func (d *decoder) unknown(name string, value any, scimType string) error {
-	if d.t.Kind == RoleAssignment || d.t.Kind == GroupMember && !d.foreign(name) || d.misspelt(name) {
-		return d.lacks(name, scimType)
+func (d *decoder) unknown(m member, scimType string) {
+	foreign := d.foreign(m.name)
+	if d.t.Kind == RoleAssignment || d.t.Kind == GroupMember && !foreign || d.misspelt(m.name) {
+		d.passOverUnknown(m, d.lacks(m.name, scimType))
+		return
 	}
-	if d.t.Kind == Group && holdsList(value) {
-		d.strayList = name
+	d.drop(m.name)
+	isList := d.t.Kind == Group && holdsList(m.value)
+	if isList {
+		d.strayList = m.name
 	}
-	if !d.foreign(name) && (name == d.strayList || d.mentionsAccess(member{name, value})) {
-		d.strayAccess = name
+	// An extension that was not declared may have an active or roles of its own. So those count only if they are all that a PATCH has.
+	endsActive, removesClaims := m.holds(d.endsActive), d.removesClaims(m)
+	if endsActive || removesClaims || !foreign && (isList || m.holds(d.isAccessAttribute)) {
+		d.strayAccess = m.name
 	}
-	d.drop(name)
-	return nil
+	if endsActive && !foreign || m.holds(d.removesMembers) {
+		d.misplaced = m.name
+	}
+	if removesClaims && !foreign {
+		d.note(m.name, d.lacks(m.name, scimType), harmless)
+	}
 }
 
-// mentionsAccess reports whether m is one of accessAttributes in the wrong place, or has one inside it.
-func (d *decoder) mentionsAccess(m member) bool {
-	lastName := strings.ToLower(m.name[strings.LastIndexAny(m.name, ".:")+1:])
-	inside, _ := m.value.(object)
-	return slices.Contains(accessAttributes[d.t.Kind], lastName) || slices.ContainsFunc(inside, d.mentionsAccess)
+// passOverUnknown records a fault in a path or key that leads to no attribute.
+func (d *decoder) passOverUnknown(m member, fault error) {
+	d.note(m.name, fault, d.severityOfUnknown(m))
+	if d.t.Kind != Group || d.op.sets() {
+		return
+	}
+	d.removedElsewhere = append(d.removedElsewhere, namesIn(m.value)...)
+	if _, filter, ok := strings.Cut(m.name, "["); ok {
+		d.removedElsewhere = append(d.removedElsewhere, filter)
+	}
 }
 
 func (d *decoder) lacks(name, scimType string) error {
 	return badRequest(scimType, "a %s has no attribute %q", d.t.Kind, name)
-}
-
-func (d *decoder) drop(name string) {
-	const mostNoted = 20
-	if len(d.ignored) < mostNoted {
-		d.ignored = append(d.ignored, name[:min(len(name), 200)])
-	}
 }
 
 // misspelt reports whether name is near one of accessAttributes, or under a URN near the core schema's.
@@ -62,7 +67,7 @@ func (d *decoder) misspelt(name string) bool {
 	}
 	for word := range strings.FieldsFuncSeq(strings.TrimPrefix(name, core), func(r rune) bool { return strings.ContainsRune(":./", r) }) {
 		if !nearly(word, strings.ToLower(string(d.t.Kind))) {
-			return word != "memberof" && slices.ContainsFunc(accessAttributes[d.t.Kind], func(meant string) bool { return nearly(word, meant) })
+			return d.nearAccessAttribute(word)
 		}
 	}
 	return false

@@ -16,6 +16,7 @@ const (
 
 // Replace returns what a PUT makes of current, which it leaves alone. Immutable
 // attributes that the request leaves out keep their values, and so does active.
+// Its error may come with a result, as that of ParsePatch does.
 func (in *Input) Replace(current Resource) (Resource, error) {
 	if in.strayList != "" {
 		return nil, badRequest(InvalidSyntax, "the body has no members, but a list under %q, which a Group lacks; send members", in.strayList)
@@ -27,28 +28,23 @@ func (in *Input) Replace(current Resource) (Resource, error) {
 	for _, c := range in.irregular {
 		keepMentioned(next, c.attr, current[c.attr.Name], c.mentioned)
 	}
-	for _, a := range in.faulty {
-		stored := clone(map[string]any(current)).(map[string]any)
-		holder(next, a)[a.Name] = holder(stored, a)[a.Name]
-		prune(next)
+	restore(next, current, in.unchanged)
+	f := &faults{ignored: slices.Clip(in.Ignored)}
+	in.t.keepImmutable(in.t.root, current, next, true, f)
+	refusal, unlessRevoking := f.verdict(in.Resource["active"] == false)
+	if refusal != nil {
+		return nil, refusal
 	}
-	if err := in.t.keepImmutable(in.t.root, current, next, true); err != nil {
-		return nil, err
+	if f.worst != nil {
+		in.Ignored = f.ignored
 	}
-	return next, nil
+	return next, unlessRevoking
 }
 
-// finish fills in defaults, and checks what holds for a resource as a whole.
-// missingType is the scimType for a missing attribute, which depends on the method.
-func (t *ResourceType) finish(r Resource, missingType string) error {
+// finish fills in defaults, and checks what holds for a resource as a whole. r has all that is required.
+func (t *ResourceType) finish(r Resource) error {
 	if size(map[string]any(r)) > maxResourceBytes {
 		return tooLarge("a %s cannot hold more than %d bytes", t.Kind, maxResourceBytes)
-	}
-	if err := checkRequired(t.root, r, missingType); err != nil {
-		return err
-	}
-	if id, _ := r["externalId"].(string); len(id) > maxNameBytes {
-		return badRequest(InvalidValue, "externalId is longer than %d bytes", maxNameBytes)
 	}
 	if t.Kind != RoleAssignment {
 		return nil
@@ -66,26 +62,25 @@ func (t *ResourceType) finish(r Resource, missingType string) error {
 	return nil
 }
 
-func checkRequired(a *Attribute, parts map[string]any, missingType string) error {
-	for _, sub := range a.SubAttributes {
-		if !sub.Required && sub.Type != Complex || !sub.kept() {
-			continue
-		}
-		value := parts[sub.Name]
-		text, isText := value.(string)
-		switch {
-		case sub.Required && value == nil:
-			return badRequest(missingType, "%s is required", sub.path)
-		case isText && strings.TrimSpace(text) == "":
-			return badRequest(InvalidValue, "%s is required, and cannot be blank", sub.path)
-		case isText && sub.Type == String && len(text) > maxNameBytes/4 && len(sub.Key(text)) > maxNameBytes:
-			return badRequest(InvalidValue, "%s is longer than %d bytes", sub.path, maxNameBytes)
-		case sub.Type != Complex:
-			continue
-		}
-		for _, element := range asList(value) {
-			inner, _ := element.(map[string]any)
-			if err := checkRequired(sub, inner, missingType); err != nil {
+// checkRequired checks a's value and its parts. missingType is the scimType for a missing one, which depends on the method.
+func checkRequired(a *Attribute, value any, missingType string) error {
+	if !a.Required && a.Type != Complex || !a.kept() {
+		return nil
+	}
+	text, isText := value.(string)
+	switch {
+	case a.Required && value == nil:
+		return badRequest(missingType, "%s is required", a.path)
+	case isText && strings.TrimSpace(text) == "":
+		return badRequest(InvalidValue, "%s is required, and cannot be blank", a.path)
+	case isText && a.Type == String && len(text) > maxNameBytes/4 && len(a.Key(text)) > maxNameBytes:
+		return badRequest(InvalidValue, "%s is longer than %d bytes", a.path, maxNameBytes)
+	case a.Type != Complex:
+		return nil
+	}
+	for _, element := range asList(value) {
+		for _, sub := range a.SubAttributes {
+			if err := checkRequired(sub, field(element, sub.Name), missingType); err != nil {
 				return err
 			}
 		}
@@ -93,12 +88,12 @@ func checkRequired(a *Attribute, parts map[string]any, missingType string) error
 	return nil
 }
 
-// keepImmutable refuses a change to an immutable part of a, and gives next the
-// stored spelling of each. With restore, a part missing from next is no change.
+// keepImmutable gives next the stored value of each immutable part of a, and notes a change
+// to one as a fault. With mayOmit, a part missing from next is no change.
 //
 // An assignment's subject.value is left to the caller: only the store can tell
 // whether a userName and an id mean the same person.
-func (t *ResourceType) keepImmutable(a *Attribute, current, next map[string]any, restore bool) error {
+func (t *ResourceType) keepImmutable(a *Attribute, current, next map[string]any, mayOmit bool, f *faults) {
 	for _, sub := range a.SubAttributes {
 		before, after := current[sub.Name], next[sub.Name]
 		switch {
@@ -109,24 +104,22 @@ func (t *ResourceType) keepImmutable(a *Attribute, current, next map[string]any,
 			if !ok {
 				parts = map[string]any{}
 			}
-			if err := t.keepImmutable(sub, was, parts, restore); err != nil {
-				return err
-			}
-			if len(parts) > 0 {
-				next[sub.Name] = parts
+			t.keepImmutable(sub, was, parts, mayOmit, f)
+			if next[sub.Name] = parts; len(parts) == 0 {
+				delete(next, sub.Name)
 			}
 		case sub.Mutability != immutable || sub.path == "subject.value" || sub.path == "subject.$ref":
 		case before == nil && t.Kind != RoleAssignment:
 			// RFC 7643 lets an immutable attribute be set once. An assignment's are fixed at creation.
-		case after == nil && restore || sameValue(sub, before, after):
-			if before != nil {
-				next[sub.Name] = before
-			}
 		default:
-			return t.immutableError(sub)
+			if omitted := after == nil && mayOmit; !omitted && !sameValue(sub, before, after) {
+				f.passOver(opReplace, target{attr: sub}, t.immutableError(sub))
+			}
+			if next[sub.Name] = before; before == nil {
+				delete(next, sub.Name)
+			}
 		}
 	}
-	return nil
 }
 
 func (t *ResourceType) immutableError(a *Attribute) error {

@@ -52,6 +52,10 @@ func claimsOf(user scim.Resource, attribute string) map[string]bool {
 
 // takesAccessAway reports whether an update leaves a user inactive, or without one of their claims.
 func takesAccessAway(before, after scim.Resource) bool {
+	return losesClaim(before, after) || before != nil && after["active"] == false
+}
+
+func losesClaim(before, after scim.Resource) bool {
 	for _, attribute := range []string{"roles", "entitlements"} {
 		kept := claimsOf(after, attribute)
 		for value := range claimsOf(before, attribute) {
@@ -60,5 +64,5 @@ func takesAccessAway(before, after scim.Resource) bool {
 			}
 		}
 	}
-	return before != nil && after["active"] == false
+	return false
 }

@@ -194,10 +194,7 @@ func TestWhatIsPassedOverIsLogged(t *testing.T) {
 }
 
 func TestARoleThatGivesNothingDoesNotHoldUpARemoval(t *testing.T) {
-	const (
-		empty      = `{"primary":true,"type":"WindowsAzureActiveDirectoryRole"}`
-		deactivate = `,{"op":"replace","path":"active","value":false}`
-	)
+	const empty = `{"primary":true,"type":"WindowsAzureActiveDirectoryRole"}`
 	onBothStores(t, func(t *testing.T, c caller) {
 		c.do("POST", "/Users", `{"userName":"new","roles":[`+empty+`],"entitlements":[{"value":null},{"value":"vpn"}]}`).
 			is(201).has("roles", `null`).lists("entitlements/*/value", "vpn")
@@ -213,21 +210,22 @@ func TestARoleThatGivesNothingDoesNotHoldUpARemoval(t *testing.T) {
 			{`"roles":[{"value":"a"},{"value":"b"},{"value":"retired"}]`, 400, "a b"},
 			{`"roles":[{"value":"a","operation":"delete"}]`, 400, "a b"},
 			{`{"op":"Add","path":"roles","value":[` + empty + `]}`, 200, "a b"},
-			{`{"op":"Add","path":"roles[primary eq \"True\"].type","value":"x"}` + deactivate, 200, "a b"},
-			{`{"op":"add","path":"roles","value":["retired"]}` + deactivate, 200, "a b"},
+			{`{"op":"Add","path":"roles[primary eq \"True\"].type","value":"x"}` + "," + deactivate, 200, "a b"},
+			{`{"op":"add","path":"roles","value":["retired"]}` + "," + deactivate, 200, "a b"},
 			{`{"op":"replace","path":"roles","value":[` + empty + `]}`, 200, ""},
 			{`{"op":"replace","path":"roles","value":[{"value":"c"},{"name":"B"}]}`, 200, "c b"},
 			{`{"op":"replace","path":"roles","value":[{}]}`, 400, "a b"},
-			{`{"op":"replace","path":"roles","value":[{}]}` + deactivate, 200, "a b"},
+			{`{"op":"replace","path":"roles","value":[{}]}` + "," + deactivate, 200, "a b"},
 			{`{"op":"remove","path":"roles","value":[` + empty + `,{"value":"a"}]}`, 200, "b"},
 			{`{"op":"remove","path":"roles","value":[{"value":"The A"}]}`, 400, "a b"},
 			{`{"op":"remove","path":"roles[value eq \"a \"]"}`, 400, "a b"},
 			{`{"op":"remove","path":"roles","value":["a,b"]}`, 400, "a b"},
-			{`{"op":"remove","path":"roles","value":["The A"]}` + deactivate, 200, "a b"},
+			{`{"op":"remove","path":"roles","value":["The A"]}` + "," + deactivate, 200, "a b"},
 			{`{"op":"add","path":"roles","value":[{"value":{}}]}`, 400, "a b"},
-			{`{"op":"add","path":"roles","value":[{"value":{}}]}` + deactivate, 200, "a b"},
-			{`{"op":"replace","path":"phoneNumbers","value":[{"value":"1","primary":""}]}` + deactivate, 200, "a b"},
-			{`"roles":["a"],"emails":[{"value":"x@y","primary":true},{"value":"y@y","primary":true}]`, 400, "a b"},
+			{`{"op":"add","path":"roles","value":[{"value":{}}]}` + "," + deactivate, 200, "a b"},
+			{`{"op":"replace","path":"phoneNumbers","value":[{"value":"1","primary":""}]}` + "," + deactivate, 200, "a b"},
+			{`"roles":["a","b"],"emails":[{"value":"x@y","primary":true},{"value":"y@y","primary":true}]`, 400, "a b"},
+			{`"roles":["a"],"emails":[{"value":"x@y","primary":true},{"value":"y@y","primary":true}]`, 200, "a"},
 			{`"active":false,"roles":["a"],"emails":[{"value":"x@y","primary":true},{"value":"y@y","primary":true}]`, 200, "a"},
 			{`{"op":"remove","path":"roles","value":[` + empty + `]}`, 400, "a b"},
 			{`{"op":"remove","path":"roles","value":[` + empty + `]},{"op":"remove","path":"roles","value":["a"]}`, 200, "b"},
@@ -236,9 +234,9 @@ func TestARoleThatGivesNothingDoesNotHoldUpARemoval(t *testing.T) {
 			{`{"op":"remove","path":"roles[primary eq \"True\"].value","value":"a"}`, 400, "a b"},
 			{`{"op":"remove","path":"roles[type eq \"x\" and value eq \"c\"]"}`, 200, "a b"},
 			{`{"op":"replace","path":"phoneNumbers[type eq \"work\"].primary","value":"x"}`, 400, "a b"},
-			{`{"op":"replace","path":"phoneNumbers[type eq \"work\"].primary","value":"x"}` + deactivate, 200, "a b"},
-			{`{"op":"replace","path":"name","value":7}` + deactivate, 200, "a b"},
-			{`{"op":"remove","path":"roles","value":[` + empty + `]}` + deactivate, 200, "a b"},
+			{`{"op":"replace","path":"phoneNumbers[type eq \"work\"].primary","value":"x"}` + "," + deactivate, 200, "a b"},
+			{`{"op":"replace","path":"name","value":7}` + "," + deactivate, 200, "a b"},
+			{`{"op":"remove","path":"roles","value":[` + empty + `]}` + "," + deactivate, 200, "a b"},
 			{`{"op":"remove","path":"roles","value":[{"display":"The A"},{"value":"b"}]}`, 400, "a b"},
 			{`{"op":"remove","path":"roles","value":{"roles":[{"value":"a"}]}}`, 200, "b"},
 			{`{"op":"remove","path":"roles","value":"[{\"value\":\"a\"}]"}`, 200, "b"},

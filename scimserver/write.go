@@ -22,6 +22,8 @@ type operation struct {
 	// decode sets one of these, unless the action is remove.
 	input *scim.Input
 	patch *scim.Patch
+	// fault is about a part that decode has left out. It refuses an update unless that takes access away.
+	fault error
 	// refusal is the reconciler's verdict on a new assignment. The store weighs it,
 	// because a replay is answered whatever has become of its scope and role.
 	refusal error
@@ -115,24 +117,22 @@ func (x *exchange) await(receipt state.Receipt, deleted bool) {
 }
 
 func (x *exchange) decode(op *operation, body scim.Body) (err error) {
-	var ignored []string
-	if op.action == create || op.action == replace {
-		decode := op.route.t.Decode
-		if op.action == replace {
-			decode = op.route.t.DecodeReplacement
-		}
-		if op.input, err = decode(body); err == nil {
-			ignored = op.input.Ignored
-		}
+	if op.action == create {
+		op.input, err = op.route.t.Decode(body)
+	}
+	if op.action == replace {
+		op.input, err = op.route.t.DecodeReplacement(body)
 	}
 	if op.action == patch {
-		if op.patch, err = op.route.t.ParsePatch(body, x.options.Limits.MaxPatchOperations); err == nil {
-			ignored = op.patch.Ignored
+		if op.patch, err = op.route.t.ParsePatch(body, x.options.Limits.MaxPatchOperations); op.patch != nil {
 			op.patch.SingleRole = x.client.singleRole
 		}
 	}
-	x.ignore(ignored...)
-	return err
+	if op.input == nil && op.patch == nil {
+		return err
+	}
+	op.fault = err
+	return nil
 }
 
 // ignore notes, for the log, parts of the request that were passed over.
@@ -146,10 +146,14 @@ func (x *exchange) ignore(parts ...string) {
 }
 
 // run returns the resource, unless it was deleted, and the status of success.
-func (x *exchange) run(tx *state.Tx, op *operation, view state.View) (scim.Resource, int, error) {
+func (x *exchange) run(tx *state.Tx, op *operation, view state.View) (r scim.Resource, status int, err error) {
+	noted := len(x.ignored)
 	defer func() {
 		for _, member := range tx.PassedOver() {
 			x.ignore("member " + member)
+		}
+		if err != nil {
+			x.ignored = x.ignored[:noted] // a refusal passes over nothing
 		}
 	}()
 	kind := op.route.kind()
@@ -157,6 +161,7 @@ func (x *exchange) run(tx *state.Tx, op *operation, view state.View) (scim.Resou
 		return nil, http.StatusNoContent, tx.Delete(kind, op.route.id, view, op.conditions.check)
 	}
 	if op.action == create {
+		x.ignore(op.input.Ignored...)
 		if err := x.checkClaims(nil, op.input.Resource); err != nil {
 			return nil, 0, err
 		}
@@ -166,36 +171,6 @@ func (x *exchange) run(tx *state.Tx, op *operation, view state.View) (scim.Resou
 		}
 		return r, http.StatusCreated, err
 	}
-	r, err := tx.Update(kind, op.route.id, view, func(current scim.Resource) (state.Edit, error) {
-		e, err := op.edit(current)
-		if err != nil {
-			return e, err
-		}
-		if subject := text(current["subject"], "value"); subject != "" && tx.SubjectID(text(e.Resource["subject"], "value")) != subject {
-			return e, badRequest(scim.Mutability, "subject is immutable; to change it, delete the assignment and create another")
-		}
-		if kind == scim.RoleAssignment {
-			e.Refusal = x.checkBinding(ended, bindingOf(current))
-		}
-		return e, x.checkClaims(current, e.Resource)
-	})
+	r, err = x.update(tx, op, view)
 	return r, http.StatusOK, err
-}
-
-func (op *operation) edit(current scim.Resource) (e state.Edit, err error) {
-	if err := op.conditions.check(meta(current, "version")); err != nil {
-		return e, err
-	}
-	if op.action == patch {
-		e.Members = op.patch.Members
-		e.RemovedClaims = op.patch.RemovedClaims()
-		e.Resource, err = op.patch.Apply(current)
-		return e, err
-	}
-	// A client that was shown the members and sends none means that there are none.
-	if e.Members = op.input.Members; e.Members == nil && op.route.kind() == scim.Group && membersMetadata(current)["policy"] != string(MembersExternal) {
-		e.Members = []scim.MemberEdit{{Op: scim.ReplaceMembers}}
-	}
-	e.Resource, err = op.input.Replace(current)
-	return e, err
 }

@@ -41,14 +41,14 @@ func (tx *Tx) flushGroups() {
 }
 
 // checkGroup checks a write to g, which is not stored yet if the write creates it.
-func (tx *Tx) checkGroup(g *group, r scim.Resource, edits []scim.MemberEdit, v View) (memberPlan, error) {
+func (tx *Tx) checkGroup(g *group, r scim.Resource, edits []scim.MemberEdit, refusal error, v View) (memberPlan, error) {
 	if err := checkLengths(r, "displayName"); err != nil {
 		return memberPlan{}, err
 	}
 	if name := text(r, "displayName"); tx.conn.Exists("SELECT 1 FROM user_groups WHERE name_key = ? AND id <> ?", scim.Fold(name), g.id) {
 		return memberPlan{}, notUnique("displayName %q is taken by another group", name)
 	}
-	return tx.planMembers(g, edits, v)
+	return tx.planMembers(g, edits, refusal, v)
 }
 
 func (tx *Tx) createGroup(r scim.Resource, edits []scim.MemberEdit, v View) (scim.Resource, error) {
@@ -56,7 +56,7 @@ func (tx *Tx) createGroup(r scim.Resource, edits []scim.MemberEdit, v View) (sci
 	name := text(r, "displayName")
 	doc := encodeJSON(tx.conn, r)
 	g := &group{id: id, name: name, roster: tx.nextSerial(), creator: tx.actor.Name}
-	plan, err := tx.checkGroup(g, r, edits, v)
+	plan, err := tx.checkGroup(g, r, edits, nil, v)
 	if err != nil {
 		return nil, err
 	}
@@ -70,12 +70,12 @@ func (tx *Tx) createGroup(r scim.Resource, edits []scim.MemberEdit, v View) (sci
 	return tx.get(scim.Group, id, v), nil
 }
 
-func (tx *Tx) updateGroup(id string, r scim.Resource, edits []scim.MemberEdit, v View) error {
+func (tx *Tx) updateGroup(id string, r scim.Resource, edits []scim.MemberEdit, refusal error, v View) error {
 	g := tx.group(id)
 	if g == nil {
 		return nil
 	}
-	plan, err := tx.checkGroup(g, r, edits, v)
+	plan, err := tx.checkGroup(g, r, edits, refusal, v)
 	if err != nil {
 		return err
 	}

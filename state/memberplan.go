@@ -42,14 +42,18 @@ type strays struct {
 	replacesAll bool
 }
 
-func (tx *Tx) planMembers(g *group, edits []scim.MemberEdit, v View) (memberPlan, error) {
+// planMembers returns refusal, if there is one, unless the edits take someone away.
+func (tx *Tx) planMembers(g *group, edits []scim.MemberEdit, refusal error, v View) (memberPlan, error) {
 	plan := memberPlan{joining: map[string]subject{}}
 	stray := tx.findJoining(g, edits, v, &plan)
 	if slices.ContainsFunc(edits, func(e scim.MemberEdit) bool { return e.Op == scim.ReplaceMembers }) {
 		plan.staying = slices.Concat(tx.hiddenMembers(g, v), tx.membersMeant(g, stray.texts, v))
 	}
-	if stray.refusal != nil && (stray.replacesAll || !tx.removesSomeone(g, edits, plan, v)) {
+	if stray.replacesAll {
 		return plan, stray.refusal
+	}
+	if refusal = cmp.Or(refusal, stray.refusal); refusal != nil && !tx.removesSomeone(g, edits, plan, v) {
+		return plan, refusal
 	}
 	return plan, tx.checkRemovals(g, edits, plan, v)
 }
@@ -130,4 +134,3 @@ func (tx *Tx) removesSomeone(g *group, edits []scim.MemberEdit, plan memberPlan,
 	}
 	return false
 }
-

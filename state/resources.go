@@ -18,7 +18,7 @@ type Edit struct {
 	// revoked in the targets also if the user lacks them, as after a repeated request or a restore.
 	RemovedClaims scim.Resource
 	// Refusal, if not nil, refuses a new RoleAssignment unless the request is a replay,
-	// and an update that would make one give more.
+	// and an update that would make one give more. It refuses an update of a Group unless that removes a member.
 	Refusal error
 }
 
@@ -71,7 +71,7 @@ func (tx *Tx) Update(kind scim.Kind, id string, v View, change func(current scim
 	case scim.User:
 		err = tx.updateUser(id, own(e.Resource), e.RemovedClaims)
 	case scim.Group:
-		err = tx.updateGroup(id, own(e.Resource), e.Members, v)
+		err = tx.updateGroup(id, own(e.Resource), e.Members, e.Refusal, v)
 	case scim.RoleAssignment:
 		err = tx.updateAssignment(id, own(e.Resource), e.Refusal, v)
 	default:
