@@ -11,6 +11,9 @@ type Bulk struct {
 	// FailOnErrors is the number of errors after which to stop, or 0 to go on.
 	FailOnErrors int
 	Operations   []BulkOperation
+
+	// names has, by bulkId, what each POST calls its user or group.
+	names map[string][]string
 }
 
 // BulkOperation is one request within a Bulk.
@@ -21,6 +24,9 @@ type BulkOperation struct {
 	Data                  Body
 	// Err is an *Error if the operation is malformed. The others can still run.
 	Err error
+
+	// request is the one that the operation is a part of.
+	request *Bulk
 }
 
 var bulkFields = []string{"method", "path", "bulkId", "version", "data"}
@@ -38,7 +44,7 @@ func ParseBulk(body Body, maxOperations int) (*Bulk, error) {
 	case len(operations) > maxOperations:
 		return nil, tooLarge("the request has %d operations, and maxOperations is %d", len(operations), maxOperations)
 	}
-	b := &Bulk{Operations: make([]BulkOperation, len(operations))}
+	b := &Bulk{Operations: make([]BulkOperation, len(operations)), names: map[string][]string{}}
 	if n := m.integer(0); n != nil {
 		if b.FailOnErrors = *n; *n < 0 {
 			m.refuse(0, "0 or more")
@@ -48,9 +54,12 @@ func ParseBulk(body Body, maxOperations int) (*Bulk, error) {
 		o := message{names: bulkFields}
 		o.values, _, o.err = Body{operation}.fields(bulkFields...)
 		b.Operations[i] = BulkOperation{
-			Method: strings.ToUpper(o.text(0)), Path: o.text(1), BulkID: o.text(2), Version: o.text(3), Data: Body{o.values[4]},
+			Method: strings.ToUpper(o.text(0)), Path: o.text(1), BulkID: o.text(2), Version: o.text(3), Data: Body{o.values[4]}, request: b,
 		}
 		b.Operations[i].Err = o.err
+		if post := b.Operations[i]; post.Method == "POST" && post.BulkID != "" {
+			b.names[post.BulkID] = namesOf(post.Data)
+		}
 		// The example in RFC 7644 section 3.7.3 gives a PATCH its operations without their envelope.
 		if list, bare := o.values[4].([]any); bare && b.Operations[i].Method == "PATCH" {
 			b.Operations[i].Data = Body{object{{"Operations", list}}}
@@ -58,6 +67,25 @@ func ParseBulk(body Body, maxOperations int) (*Bulk, error) {
 	}
 	return b, m.err
 }
+
+// namesOf returns the names in the body of a POST, however faulty the rest of it is.
+func namesOf(body Body) (names []string) {
+	o, _ := body.value.(object)
+	for _, attribute := range []string{"userName", "externalId", "displayName"} {
+		i := slices.IndexFunc(o, func(m member) bool { return strings.EqualFold(m.name, attribute) })
+		if i < 0 {
+			continue
+		}
+		if name, _ := o[i].value.(string); name != "" && len(name) <= maxNameBytes {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// unresolved stands in a Body for a reference that has no id. No attribute takes it as its
+// value. It has the reference, and then the names that its POST gave, which tell who was meant.
+type unresolved []string
 
 const referencePrefix = "bulkId:"
 
@@ -69,13 +97,13 @@ var (
 )
 
 // Resolve returns the operation with each bulkId reference replaced by what id
-// gives for it. It leaves o alone.
+// gives for it. It leaves o alone. In the data, a reference for which id gives "" becomes a faulty value.
 func (o BulkOperation) Resolve(id func(bulkID string) string) BulkOperation {
 	if endpoint, name, ok := strings.Cut(o.Path, "/"+referencePrefix); ok {
 		o.Path = endpoint + "/" + id(name)
 	}
 	if hasReference(o.Data.value) {
-		o.Data.value = resolveReferences("", o.Data.value, id)
+		o.Data.value = o.resolveReferences("", o.Data.value, id)
 	}
 	return o
 }
@@ -100,30 +128,53 @@ func hasReference(value any) bool {
 	return false
 }
 
-func resolveReferences(key string, value any, id func(string) string) any {
+func (o BulkOperation) resolveReferences(key string, value any, id func(string) string) any {
 	switch value := value.(type) {
 	case string:
 		key = strings.ToLower(key[strings.LastIndexAny(key, ".:")+1:])
 		if name, ok := strings.CutPrefix(value, referencePrefix); ok && slices.Contains(idKeys, key) {
-			return id(name)
+			if resolved := id(name); resolved != "" {
+				return resolved
+			}
+			return append(unresolved{value}, o.namesOfPost(name)...)
 		}
 		if key == "path" {
 			return quotedReference.ReplaceAllStringFunc(value, func(quoted string) string {
-				return `"` + id(quoted[1+len(referencePrefix):len(quoted)-1]) + `"`
+				return o.resolveInFilter(quoted, id)
 			})
 		}
 	case object:
 		resolved := make(object, len(value))
 		for i, m := range value {
-			resolved[i] = member{m.name, resolveReferences(m.name, m.value, id)}
+			resolved[i] = member{m.name, o.resolveReferences(m.name, m.value, id)}
 		}
 		return resolved
 	case []any:
 		resolved := make([]any, len(value))
 		for i, element := range value {
-			resolved[i] = resolveReferences(key, element, id)
+			resolved[i] = o.resolveReferences(key, element, id)
 		}
 		return resolved
 	}
 	return value
+}
+
+// resolveInFilter replaces a quoted reference. If that has no id, it puts in a name, by which
+// the store can tell that a removal would miss a member. A space keeps the name from being an id.
+func (o BulkOperation) resolveInFilter(quoted string, id func(string) string) string {
+	bulkID := quoted[1+len(referencePrefix) : len(quoted)-1]
+	if resolved := id(bulkID); resolved != "" {
+		return `"` + resolved + `"`
+	}
+	if names := o.namesOfPost(bulkID); len(names) > 0 {
+		return string(appendString(nil, " "+names[0]))
+	}
+	return quoted
+}
+
+func (o BulkOperation) namesOfPost(bulkID string) []string {
+	if o.request == nil {
+		return nil
+	}
+	return o.request.names[bulkID]
 }

@@ -162,6 +162,8 @@ func namesIn(element any) (names []string) {
 		}
 	case number:
 		return []string{string(element)}
+	case unresolved:
+		return element
 	case []any:
 		for _, inner := range element {
 			names = append(names, namesIn(inner)...)

@@ -99,7 +99,7 @@ func (d *decoder) memberRemoval(t target) (MemberEdit, error) {
 	switch noID := len(ids) == 0 && len(unreadable) > 0; {
 	case err != nil:
 		return MemberEdit{}, err
-	case noID && !isList, slices.ContainsFunc(ids, looksLikeJSON):
+	case noID && !isList && unreadable[0].Texts == nil, slices.ContainsFunc(ids, looksLikeJSON):
 		return MemberEdit{}, errNoMemberID
 	case noID:
 		// The store refuses it if it names a member.

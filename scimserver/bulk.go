@@ -3,7 +3,6 @@ package scimserver
 import (
 	"cmp"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -29,6 +28,8 @@ type step struct {
 	given scim.BulkOperation
 	// needs are the POSTs that it refers to by bulkId.
 	needs []*step
+	// unknownNeed is the answer to a reference that no POST of the request has.
+	unknownNeed error
 	ordering
 
 	// err is set by whichever stage refuses the step. It is reported once done is set.
@@ -89,10 +90,13 @@ func (b *bulkRun) plan(steps []step) {
 			if post := b.posts[bulkID]; post != nil {
 				s.needs = append(s.needs, post)
 			} else {
-				s.err = badRequest(scim.InvalidValue, "no POST in this request has the bulkId %q", bulkID)
+				s.unknownNeed = badRequest(scim.InvalidValue, "no POST in this request has the bulkId %q", bulkID)
 			}
 			return ""
 		})
+		if !s.mayDoWithout() {
+			s.err = s.unknownNeed
+		}
 		if binding, ok := s.binding(); ok {
 			bindings = append(bindings, binding)
 		}
@@ -166,8 +170,11 @@ func (b *bulkRun) runChunk(tx *state.Tx) error {
 	return nil
 }
 
-// unmetNeed returns the answer to s if a POST that it needs has failed, and else nil.
+// unmetNeed returns the answer to s if a POST that it needs is missing or has failed, and else nil.
 func (s *step) unmetNeed() error {
+	if s.unknownNeed != nil {
+		return s.unknownNeed
+	}
 	for _, post := range s.needs {
 		if !post.done || post.err != nil {
 			return scim.Errorf(http.StatusConflict, "", "the POST with bulkId %q failed, or itself depends on this operation", post.given.BulkID)
@@ -176,39 +183,36 @@ func (s *step) unmetNeed() error {
 	return nil
 }
 
-// mayDoWithout reports whether s is tried despite an unmet need. A change of a group is, since it may take somebody
-// away. It gets the failed POST's name in place of an id, and so treats that like any element that cannot be a member.
+// mayDoWithout reports whether s is tried despite an unmet need. An update of a known resource
+// is, since it may take access away. The reference is then a faulty part of it like any other.
 func (s *step) mayDoWithout() bool {
-	changesGroup := s.action != create && s.route.kind() == scim.Group && !strings.Contains(s.given.Path, referencePrefix)
-	return changesGroup && !slices.ContainsFunc(s.needs, func(post *step) bool { return !post.done || post.name() == "" })
+	return (s.action == replace || s.action == patch) && !strings.Contains(s.given.Path, referencePrefix)
 }
 
 // resolveStep prepares s again, with the ids of the POSTs that it needs.
 func (b *bulkRun) resolveStep(s *step) error {
-	if err := s.unmetNeed(); err != nil && !s.mayDoWithout() {
-		return err
+	unmet := s.unmetNeed()
+	if unmet != nil && !s.mayDoWithout() {
+		return unmet
 	}
-	return b.prepare(s, s.given.Resolve(func(bulkID string) string {
-		post := b.posts[bulkID]
-		if post.err != nil {
-			return post.name()
+	err := b.prepare(s, s.given.Resolve(func(bulkID string) string {
+		if post := b.posts[bulkID]; post != nil && post.err == nil {
+			return post.id
 		}
-		return post.id
-	}))
-}
-
-// name returns that of the user or the group that a POST was to create, or "" if its body could not be read.
-func (s *step) name() string {
-	if s.input == nil {
 		return ""
+	}))
+	if err != nil {
+		return cmp.Or(unmet, err)
 	}
-	userName, _ := s.input.Resource["userName"].(string)
-	displayName, _ := s.input.Resource["displayName"].(string)
-	return cmp.Or(userName, displayName)
+	if s.route.kind() == scim.Group {
+		// In a filter, the reference is no fault in itself.
+		s.fault = cmp.Or(unmet, s.fault)
+	}
+	return nil
 }
 
 func (b *bulkRun) runStep(tx *state.Tx, s *step) error {
-	if s.needs != nil && !s.managerless {
+	if hasReferences := s.needs != nil || s.unknownNeed != nil; hasReferences && !s.managerless {
 		if err := b.resolveStep(s); err != nil {
 			return err
 		}

@@ -152,3 +152,38 @@ func TestBulkResolvesCirclesThroughManagers(t *testing.T) {
 	r = c.bulk("", managed("e", "e", "taken"), managed("taken", "a", "e")).statuses("409", "409")
 	c.get("/Users/"+path.Base(r.text("Operations/0/location"))).says("userName", "e").has("ENT", `null`)
 }
+
+func TestAnUnmetReferenceDoesNotHoldUpARemoval(t *testing.T) {
+	onBothStores(t, func(_ *testing.T, c caller) {
+		omar, ines := c.user("omar"), c.create("/Users", `{"userName":"ines","externalId":"00u1"}`)
+		ids := strings.NewReplacer("OMAR", omar, "INES", ines)
+		const unreadable = `{"userName":"new","active":"maybe"}`
+		replace := func(members string) string { return `{"op":"replace","path":"members","value":[` + members + `]}` }
+		for i, row := range []struct{ post, operations, status, left string }{
+			{unreadable, replace(`"OMAR","bulkId:new"`), "200", "OMAR"},
+			{`{}`, removeInes + `,{"op":"add","path":"members","value":[{"value":"bulkId:new"}]}`, "200", "OMAR"},
+			{`7`, removeInes + `,{"op":"remove","path":"members","value":["bulkId:new"]}`, "200", "OMAR"},
+			{unreadable, replace(`"OMAR","bulkId:other"`), "200", "OMAR"},
+			{`{"userName":"x\" or value pr or value eq \"y","active":0}`, removeInes + `,{"op":"remove","path":"members[value eq \"bulkId:new\"]"}`, "200", "OMAR"},
+
+			// These take nobody away, or the POST may have meant Ines.
+			{unreadable, replace(`"OMAR","INES","bulkId:new"`), "409", "OMAR INES"},
+			{unreadable, replace(`"bulkId:new"`), "409", "OMAR INES"},
+			{unreadable, `{"op":"remove","path":"members[value eq \"bulkId:other\"]"}`, "400", "OMAR INES"},
+			{`{"userName":"ines","active":"maybe"}`, replace(`"OMAR","bulkId:new"`), "409", "OMAR INES"},
+			{`{"externalId":"00u1"}`, replace(`"OMAR","bulkId:new"`), "409", "OMAR INES"},
+			{`{"userName":"ines","active":0}`, `{"op":"remove","path":"members[value eq \"OMAR\" or value eq \"bulkId:new\"]"}`, "409", "OMAR INES"},
+		} {
+			group := "/Groups/" + c.group(fmt.Sprint("group", i), omar, ines)
+			c.bulk("", post("/Users", "new", row.post), `{"method":"PATCH","path":"`+group+`","data":[`+ids.Replace(row.operations)+`]}`).statuses("400", row.status)
+			c.get(group).lists("members/*/value", strings.Fields(ids.Replace(row.left))...)
+		}
+
+		const setManager = `{"op":"add","path":"ENT:manager","value":"bulkId:new"}`
+		patchInes := func(operations string) string {
+			return `{"method":"PATCH","path":"/Users/` + ines + `","data":[` + operations + `]}`
+		}
+		c.bulk("", post("/Users", "new", unreadable), patchInes(setManager), patchInes(setManager+","+deactivate)).statuses("400", "409", "200")
+		c.get("/Users/"+ines).has("active", `false`).has("ENT", `null`)
+	})
+}
