@@ -120,10 +120,41 @@ func (c change) checkRemovedClaims(user map[string]any) error {
 		hits := func(i int) bool { return claimKey(stored[i]) == Fold(value) }
 		isMeant := func(claim any) bool { return mayMean(value, claim) }
 		if slices.ContainsFunc(stored, isMeant) && !slices.ContainsFunc(c.pick(a, stored), hits) {
-			return badRequest(InvalidValue, "the removal names one of %s in another way than the user has it, and so would miss it; send its exact value, and no other type", a.path)
+			return missesClaim(a)
+		}
+	}
+	displays := c.unmatchedDisplays(a, stored)
+	if len(displays) == 0 {
+		return nil
+	}
+	picked := c.pick(a, stored)
+	for i, claim := range stored {
+		isMeant := slices.ContainsFunc(displays, func(display string) bool { return mayMean(display, claim) })
+		if isMeant && !slices.Contains(picked, i) {
+			return missesClaim(a)
 		}
 	}
 	return nil
+}
+
+func missesClaim(a *Attribute) error {
+	return badRequest(InvalidValue, "the removal names one of %s in another way than the user has it, and so would miss it; send its exact value, and no other type", a.path)
+}
+
+// unmatchedDisplays returns the displays in a remove's filter if that picks nothing, and beside the values that the user lacks.
+func (c change) unmatchedDisplays(a *Attribute, stored []any) (displays []string) {
+	if c.selector != nil && c.attr == a {
+		if display, named := c.selector.equals["display"].(string); named && len(c.pick(a, stored)) == 0 {
+			displays = append(displays, display)
+		}
+	}
+	for _, element := range asList(c.value) {
+		isHeld := func(claim any) bool { return claimKey(claim) == claimKey(element) }
+		if display, named := field(element, "display").(string); named && !slices.ContainsFunc(stored, isHeld) {
+			displays = append(displays, display)
+		}
+	}
+	return displays
 }
 
 // meantValues is removedValues with whatever else the remove says that may stand for a claim.

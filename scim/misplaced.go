@@ -107,5 +107,6 @@ func (d *decoder) endsActive(m member) bool {
 
 // removesClaims reports whether m would remove roles or entitlements, if it were in its right place.
 func (d *decoder) removesClaims(m member) bool {
-	return d.t.Kind == User && d.op == opRemove && (m.lastName() == "roles" || m.lastName() == "entitlements")
+	removes := d.op == opRemove || d.op == opReplace && isEmptyList(m.value)
+	return d.t.Kind == User && d.patch && removes && (m.lastName() == "roles" || m.lastName() == "entitlements")
 }

@@ -1,6 +1,7 @@
 package scim
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 )
@@ -41,7 +42,7 @@ func readOperation(given any) (operation, error) {
 	case !o.op.sets() && o.op != opRemove:
 		err = badRequest(InvalidSyntax, "op must be add, remove or replace")
 	case !isText && !isNull(fields[1]):
-		err = badRequest(InvalidPath, "path must be a string")
+		return operation{}, badRequest(InvalidPath, "path must be a string")
 	case o.op == opRemove && path == "":
 		err = badRequest(NoTarget, "remove needs a path")
 	case o.op != opRemove && !o.hasValue():
@@ -55,6 +56,18 @@ func (o operation) hasValue() bool {
 	return !noValue
 }
 
+// setsNothing reports whether o has no value to set, where that cannot mean to clear an attribute.
+func (o operation) setsNothing() bool {
+	lacksBoth := o.op.sets() && o.path == "" && isNull(o.value)
+	addsNobody := o.op == opAdd && strings.EqualFold(o.path, "members") && !o.hasValue()
+	return o.other == "" && (lacksBoth || addsNobody)
+}
+
+// mayListElsewhere reports whether o is a remove that lists nothing under value, and has a field that might.
+func (o operation) mayListElsewhere() bool {
+	return o.op == opRemove && o.other != "" && (!o.hasValue() || isEmptyList(o.value))
+}
+
 // isBlank reports whether what is given for an operation says nothing at all.
 func isBlank(given any) bool {
 	fields, isObject := given.(object)
@@ -65,8 +78,8 @@ func (p *Patch) parse(d *decoder, given any) {
 	o, err := readOperation(given)
 	d.op, d.targets = o.op, d.targets[:0]
 	switch {
-	case isBlank(given):
-		d.note("an empty operation", err, harmless)
+	case isBlank(given) || o.setsNothing():
+		d.note("an empty operation", cmp.Or(err, mustBe(p.t.root)), harmless)
 	case err != nil:
 		d.passOverOperation(o, err)
 	case o.path == "":
@@ -76,7 +89,7 @@ func (p *Patch) parse(d *decoder, given any) {
 	}
 	for _, target := range d.targets {
 		several := target.selector == nil && (target.attr.MultiValued || target.attr.Type == Complex) || target.selector != nil && target.selector.where == nil
-		if o.op == opRemove && !o.hasValue() && o.other != "" && several {
+		if o.mayListElsewhere() && several {
 			d.passOver(o.op, target, badRequest(InvalidSyntax, "%s is not part of an operation; list what to remove under value", quote(o.other)))
 			continue
 		}

@@ -22,7 +22,7 @@ func (d *decoder) unknown(m member, scimType string) {
 		d.strayList = m.name
 	}
 	// An extension that was not declared may have an active or roles of its own. So those count only if they are all that a PATCH has.
-	endsActive, removesClaims := m.holds(d.endsActive), d.removesClaims(m)
+	endsActive, removesClaims := m.holds(d.endsActive), m.holds(d.removesClaims)
 	if endsActive || removesClaims || !foreign && (isList || m.holds(d.isAccessAttribute)) {
 		d.strayAccess = m.name
 	}
@@ -100,6 +100,11 @@ func holdsList(value any) bool {
 	}
 	list, _ := value.([]any)
 	return len(list) > 0
+}
+
+func isEmptyList(value any) bool {
+	list, isList := value.([]any)
+	return isList && len(list) == 0
 }
 
 // reportsMembers reports whether value repeats, under any spelling of its URN, a

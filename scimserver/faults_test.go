@@ -45,8 +45,10 @@ func TestAFaultyOperationDoesNotHoldUpAMembersRemoval(t *testing.T) {
 		`{"op":"remove","path":"displayName"}`:                                                 "mutability",
 		`{"op":"test","path":"displayName","value":"Ops"}`:                                     "invalidSyntax",
 		`{"op":"remove","path":"members","value":[{"value":null}]}`:                            "invalidValue",
-		`{}`:   "invalidSyntax",
-		`null`: "invalidSyntax",
+		`{"op":"add","path":"members"}`:                                                        "invalidValue",
+		`{"op":"replace","value":null}`:                                                        "invalidValue",
+		`{}`:                                                                                   "invalidSyntax",
+		`null`:                                                                                 "invalidSyntax",
 	} {
 		t.Run(fault, func(t *testing.T) {
 			c := c.in(t)
@@ -83,6 +85,8 @@ func TestWhatMayMeanToRemoveMembersIsNeverPassedOver(t *testing.T) {
 		`{"op":"replace","value":{"externalId":"e","Group":{"members":["OMAR"]}}}`,
 		`{"op":"replace","value":{"externalId":"e","users":["OMAR"]}}`,
 		`{"op":"remove","path":"users"}`,
+		`{"op":"remove","path":"members","value":[],"members":["ZED"]}`,
+		`{"op":"replace","members":["OMAR"]}`,
 		`{"op":"remove","path":"participants[value eq \"ZED\"]"}`,
 		`{"op":"remove","path":"participants","value":[{"value":"ZED"}]}`,
 		`{"op":"remove","path":"members","value":[{"display":"zed"}]}`,
@@ -146,9 +150,9 @@ func (c caller) userWithRoles(name string) (path string) {
 	return "/Users/" + c.create("/Users", `{"userName":"`+name+`","title":"Boss","emails":[{"value":"a@x"}],"roles":["a","b"]}`)
 }
 
-func (r response) isUntouched(name string) response {
+func (r response) isUntouched(name string) {
 	r.t.Helper()
-	return r.says("userName", name).says("title", "Boss").lists("emails/*/value", "a@x")
+	r.says("userName", name).says("title", "Boss").lists("emails/*/value", "a@x")
 }
 
 func TestAFaultyOperationDoesNotHoldUpAUsersLoss(t *testing.T) {
@@ -171,6 +175,7 @@ func TestAFaultyOperationDoesNotHoldUpAUsersLoss(t *testing.T) {
 		`{"op":"add","path":"roles","value":[{"value":{}}]}`:                               false,
 		`{"op":"replace","path":"roles[value eq \"c\"].display","value":"C"}`:              false,
 		`{"op":"add","path":"nickName","value":"x"},{"op":"remove","path":"ENT:roles"}`:    false,
+		`{"op":"replace","value":{"nickName":"x","User":{"roles":[]}}}`:                    false,
 		`{"op":"remove","path":"groups","value":["g"]}`:                                    true,
 		`{"op":"remove","path":"role","value":["b"]}`:                                      true,
 		`{"op":"remove","path":"roles","value":null}`:                                      true,

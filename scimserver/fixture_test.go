@@ -261,12 +261,11 @@ func (r response) refused(status int, scimType string) response {
 }
 
 // mentions checks that an error's detail has the text.
-func (r response) mentions(text string) response {
+func (r response) mentions(text string) {
 	r.t.Helper()
 	if !strings.Contains(r.text("detail"), text) {
 		r.t.Errorf("%s: the detail lacks %q: %s", r.request, text, r.raw)
 	}
-	return r
 }
 
 // at follows names and positions between slashes. "*" gives a list, with a value from each element.
