@@ -13,7 +13,7 @@ type Input struct {
 	// Members sets a group's members. It is nil if the body says nothing of them, and
 	// empty if it only repeats a membersMetadata by which there are some to keep.
 	Members []MemberEdit
-	// Ignored names what was dropped, such as attributes that the type lacks, for the log. Replace may add to it.
+	// Ignored names what was dropped, such as attributes that the type lacks, for the log.
 	Ignored []string
 
 	t         *ResourceType
@@ -223,7 +223,7 @@ func (d *decoder) spreadPath(a *Attribute, m member) {
 	s, known, err := d.t.parseSelector(name)
 	switch {
 	case err != nil && strings.Contains(name, "["):
-		d.passOverUnknown(member{name, m.value}, err)
+		d.refuse(err)
 	case !known:
 		d.unknown(member{name, m.value}, InvalidSyntax)
 	default:

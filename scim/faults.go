@@ -3,11 +3,13 @@ package scim
 import (
 	"errors"
 	"slices"
-	"strings"
 )
 
-// A faulty part of an update must not hold up a revocation beside it, since a provider may never send
-// that again. So the part is left out and noted, and the request is judged once all of it has been read.
+// A faulty value or an unknown attribute must not hold up a revocation beside it, since a provider may never
+// send that again. So the part is left out and noted, and the request is judged once all of it has been read.
+//
+// An operation that cannot be carried out still fails the whole request, as RFC 7644 section 3.5.2 asks: one
+// that is malformed, that has no target, or that changes what cannot be changed.
 
 // severity says what a request must do to get past a fault.
 type severity int
@@ -45,7 +47,7 @@ func (f *faults) drop(name string) {
 func (f *faults) note(name string, fault error, s severity) {
 	f.drop(name)
 	e, ok := errors.AsType[*Error](fault)
-	if !ok || e.Type == TooMany {
+	if !ok || e.Type == TooMany || e.Type == NoTarget || e.Type == Mutability {
 		s = fatal
 	}
 	if f.worst != nil && s <= f.severity {
@@ -56,6 +58,9 @@ func (f *faults) note(name string, fault error, s severity) {
 		f.worst = Errorf(e.Status, e.Type, "operation %d: %s", f.operation, e.Detail)
 	}
 }
+
+// refuse records a fault that fails the request.
+func (f *faults) refuse(fault error) { f.note("", fault, fatal) }
 
 // passOver records a fault in what op does to t. The attribute then keeps its stored value, since half
 // of a change could do what the whole would not. Only a list that gives access takes its other changes.
@@ -116,19 +121,13 @@ var termsOfAssignment = []string{
 func severityAt(op patchOp, t target) severity {
 	a := t.attr
 	var mayRemove bool
-	switch top, _, _ := strings.Cut(a.path, "."); {
+	switch {
 	case a.path == "active":
 		return fatal
 	case a.path == "" || isAccessList(a):
 		mayRemove = true
 	case a.parent != nil && isAccessList(a.parent):
 		mayRemove = a.Name == "value" || !op.sets()
-	case top == "groups":
-		mayRemove = op != opAdd
-	case a.path == "status":
-		// These three follow from the window.
-		status, _ := t.value.(string)
-		mayRemove = !slices.Contains([]string{"active", "pending", "expired"}, Fold(status))
 	default:
 		mayRemove = slices.Contains(termsOfAssignment, a.path)
 	}

@@ -1,8 +1,6 @@
 package scim
 
 import (
-	"cmp"
-	"slices"
 	"strings"
 )
 
@@ -29,7 +27,6 @@ type operation struct {
 	other string
 }
 
-// readOperation returns with an error what it could read.
 func readOperation(given any) (operation, error) {
 	fields, other, err := Body{given}.fields("op", "path", "value")
 	if err != nil {
@@ -42,7 +39,7 @@ func readOperation(given any) (operation, error) {
 	case !o.op.sets() && o.op != opRemove:
 		err = badRequest(InvalidSyntax, "op must be add, remove or replace")
 	case !isText && !isNull(fields[1]):
-		return operation{}, badRequest(InvalidPath, "path must be a string")
+		err = badRequest(InvalidPath, "path must be a string")
 	case o.op == opRemove && path == "":
 		err = badRequest(NoTarget, "remove needs a path")
 	case o.op != opRemove && !o.hasValue():
@@ -56,32 +53,17 @@ func (o operation) hasValue() bool {
 	return !noValue
 }
 
-// setsNothing reports whether o has no value to set, where that cannot mean to clear an attribute.
-func (o operation) setsNothing() bool {
-	lacksBoth := o.op.sets() && o.path == "" && isNull(o.value)
-	addsNobody := o.op == opAdd && strings.EqualFold(o.path, "members") && !o.hasValue()
-	return o.other == "" && (lacksBoth || addsNobody)
-}
-
 // mayListElsewhere reports whether o is a remove that lists nothing under value, and has a field that might.
 func (o operation) mayListElsewhere() bool {
 	return o.op == opRemove && o.other != "" && (!o.hasValue() || isEmptyList(o.value))
-}
-
-// isBlank reports whether what is given for an operation says nothing at all.
-func isBlank(given any) bool {
-	fields, isObject := given.(object)
-	return given == nil || isObject && !slices.ContainsFunc(fields, func(m member) bool { return m.value != nil })
 }
 
 func (p *Patch) parse(d *decoder, given any) {
 	o, err := readOperation(given)
 	d.op, d.targets = o.op, d.targets[:0]
 	switch {
-	case isBlank(given) || o.setsNothing():
-		d.note("an empty operation", cmp.Or(err, mustBe(p.t.root)), harmless)
 	case err != nil:
-		d.passOverOperation(o, err)
+		d.refuse(err)
 	case o.path == "":
 		d.spread(p.t.root, o.value)
 	default:
@@ -102,28 +84,15 @@ func (p *Patch) parse(d *decoder, given any) {
 	}
 }
 
-// passOverOperation judges a malformed operation by its path.
-func (d *decoder) passOverOperation(o operation, fault error) {
-	s, known, _ := d.t.parseSelector(o.path) // a malformed path is not known
-	switch {
-	case known:
-		d.passOver(o.op, target{attr: d.t.attributeAt(s.path), value: o.value}, fault)
-	case o.path == "":
-		d.note("an operation without a path", fault, doubtful)
-	default:
-		d.passOverUnknown(member{o.path, o.value}, fault)
-	}
-}
-
 // aim finds the targets of an operation that has a path.
 func (d *decoder) aim(path string, value any) {
 	s, known, err := d.t.parseSelector(path)
 	switch m := (member{path, value}); {
 	case err != nil:
-		d.passOverUnknown(m, err)
+		d.refuse(err)
 	case known:
 		if err := d.aimAt(s, value); err != nil {
-			d.passOver(d.op, target{attr: d.t.attributeAt(s.path), value: value}, err)
+			d.refuse(err)
 		}
 	case d.foreign(path):
 		d.unknown(m, InvalidPath)

@@ -158,7 +158,7 @@ func (p *Patch) Apply(current Resource) (Resource, error) {
 	f := &faults{ignored: slices.Clip(p.Ignored), unchanged: slices.Clip(p.unchanged)}
 	for _, echo := range p.echoes {
 		if text, _ := echo.value.(string); text != "" && text != current[echo.attr.Name] {
-			f.passOver(opReplace, echo, badRequest(Mutability, "%s is read-only", echo.attr.path))
+			return nil, badRequest(Mutability, "%s is read-only", echo.attr.path)
 		}
 	}
 	next := Resource(clone(map[string]any(current)).(map[string]any))
@@ -169,8 +169,9 @@ func (p *Patch) Apply(current Resource) (Resource, error) {
 	}
 	p.applyChanges(next, f)
 	restore(next, current, f.unchanged)
-	p.t.keepImmutable(p.t.root, current, next, false, f)
-	prune(map[string]any(next))
+	if err := p.t.keepImmutable(p.t.root, current, next, false); err != nil {
+		f.refuse(err)
+	}
 	for _, a := range p.t.root.SubAttributes {
 		if err := checkRequired(a, next[a.Name], Mutability); err != nil {
 			f.passOver(opReplace, target{attr: a}, err)

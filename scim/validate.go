@@ -16,7 +16,6 @@ const (
 
 // Replace returns what a PUT makes of current, which it leaves alone. Immutable
 // attributes that the request leaves out keep their values, and so does active.
-// Its error may come with a result, as that of ParsePatch does.
 func (in *Input) Replace(current Resource) (Resource, error) {
 	if in.strayList != "" {
 		return nil, badRequest(InvalidSyntax, "the body has no members, but a list under %q, which a Group lacks; send members", in.strayList)
@@ -29,16 +28,10 @@ func (in *Input) Replace(current Resource) (Resource, error) {
 		keepMentioned(next, c.attr, current[c.attr.Name], c.mentioned)
 	}
 	restore(next, current, in.unchanged)
-	f := &faults{ignored: slices.Clip(in.Ignored)}
-	in.t.keepImmutable(in.t.root, current, next, true, f)
-	refusal, unlessRevoking := f.verdict(in.Resource["active"] == false)
-	if refusal != nil {
-		return nil, refusal
+	if err := in.t.keepImmutable(in.t.root, current, next, true); err != nil {
+		return nil, err
 	}
-	if f.worst != nil {
-		in.Ignored = f.ignored
-	}
-	return next, unlessRevoking
+	return next, nil
 }
 
 // finish fills in defaults, and checks what holds for a resource as a whole. r has all that is required.
@@ -88,12 +81,12 @@ func checkRequired(a *Attribute, value any, missingType string) error {
 	return nil
 }
 
-// keepImmutable gives next the stored value of each immutable part of a, and notes a change
-// to one as a fault. With mayOmit, a part missing from next is no change.
+// keepImmutable refuses a change to an immutable part of a, and gives next the
+// stored spelling of each. With mayOmit, a part missing from next is no change.
 //
 // An assignment's subject.value is left to the caller: only the store can tell
 // whether a userName and an id mean the same person.
-func (t *ResourceType) keepImmutable(a *Attribute, current, next map[string]any, mayOmit bool, f *faults) {
+func (t *ResourceType) keepImmutable(a *Attribute, current, next map[string]any, mayOmit bool) error {
 	for _, sub := range a.SubAttributes {
 		before, after := current[sub.Name], next[sub.Name]
 		switch {
@@ -104,22 +97,24 @@ func (t *ResourceType) keepImmutable(a *Attribute, current, next map[string]any,
 			if !ok {
 				parts = map[string]any{}
 			}
-			t.keepImmutable(sub, was, parts, mayOmit, f)
-			if next[sub.Name] = parts; len(parts) == 0 {
-				delete(next, sub.Name)
+			if err := t.keepImmutable(sub, was, parts, mayOmit); err != nil {
+				return err
+			}
+			if len(parts) > 0 {
+				next[sub.Name] = parts
 			}
 		case sub.Mutability != immutable || sub.path == "subject.value" || sub.path == "subject.$ref":
 		case before == nil && t.Kind != RoleAssignment:
 			// RFC 7643 lets an immutable attribute be set once. An assignment's are fixed at creation.
+		case (after == nil && mayOmit) || sameValue(sub, before, after):
+			if before != nil {
+				next[sub.Name] = before
+			}
 		default:
-			if omitted := after == nil && mayOmit; !omitted && !sameValue(sub, before, after) {
-				f.passOver(opReplace, target{attr: sub}, t.immutableError(sub))
-			}
-			if next[sub.Name] = before; before == nil {
-				delete(next, sub.Name)
-			}
+			return t.immutableError(sub)
 		}
 	}
+	return nil
 }
 
 func (t *ResourceType) immutableError(a *Attribute) error {

@@ -26,29 +26,16 @@ func TestAFaultyOperationDoesNotHoldUpAMembersRemoval(t *testing.T) {
 	for fault, scimType := range map[string]string{
 		`{"op":"replace","path":"description","value":"The operators"}`:                        "invalidPath",
 		`{"op":"remove","path":"description"}`:                                                 "invalidPath",
-		`{"op":"add","path":"description"}`:                                                    "invalidValue",
 		`{"op":"add","path":"CORE:Group:owners","value":[{"value":"OMAR"}]}`:                   "invalidPath",
 		`{"op":"remove","path":"owners[value eq \"PAT\"]"}`:                                    "invalidPath",
 		`{"op":"replace","path":"displayName.formatted","value":"x"}`:                          "invalidPath",
-		`{"op":"replace","path":"two words","value":"x"}`:                                      "invalidPath",
-		`{"op":"replace","path":"members[value eq \"OMAR\"].display","value":"x"}`:             "mutability",
 		`{"op":"replace","path":"members[value eq \"OMAR\"].note","value":"x"}`:                "invalidPath",
-		`{"op":"replace","path":"meta.lastModified","value":"2030-01-01T00:00:00Z"}`:           "mutability",
-		`{"op":"replace","path":"id","value":"other"}`:                                         "mutability",
-		`{"op":"replace","value":{"id":"other"}}`:                                              "mutability",
-		`{"op":"replace","path":"META:membersMetadata.memberCount","value":1}`:                 "mutability",
 		`{"op":"replace","path":"externalId","value":{"a":1}}`:                                 "invalidValue",
 		`{"op":"replace","path":"externalId","value":"LONG"}`:                                  "invalidValue",
 		`{"op":"remove","path":"externalId"},{"op":"add","path":"externalId","value":true}`:    "invalidValue",
 		`{"op":"replace","value":{"externalId":"a","externalID":"b","description":"ignored"}}`: "invalidSyntax",
 		`{"op":"replace","path":"displayName","value":" "}`:                                    "invalidValue",
-		`{"op":"remove","path":"displayName"}`:                                                 "mutability",
-		`{"op":"test","path":"displayName","value":"Ops"}`:                                     "invalidSyntax",
 		`{"op":"remove","path":"members","value":[{"value":null}]}`:                            "invalidValue",
-		`{"op":"add","path":"members"}`:                                                        "invalidValue",
-		`{"op":"replace","value":null}`:                                                        "invalidValue",
-		`{}`:                                                                                   "invalidSyntax",
-		`null`:                                                                                 "invalidSyntax",
 	} {
 		t.Run(fault, func(t *testing.T) {
 			c := c.in(t)
@@ -64,6 +51,31 @@ func TestAFaultyOperationDoesNotHoldUpAMembersRemoval(t *testing.T) {
 			c.get(path).lists("members/*/value", omar).says("displayName", "Ops").says("externalId", "e1")
 		})
 	}
+}
+
+func TestAnOperationThatCannotBeCarriedOutFailsTheRemovalBesideIt(t *testing.T) {
+	t.Parallel()
+	c := onSQLite(t)
+	ines := c.user("ines")
+	group := "/Groups/" + c.group("Ops", ines)
+	removal := strings.Replace(removeInes, "INES", ines, 1)
+	before := c.get("/").raw
+	for operation, scimType := range map[string]string{
+		`{"op":"test","path":"displayName","value":"Ops"}`: "invalidSyntax",
+		`null`:                              "invalidSyntax",
+		`{"op":"add","path":"displayName"}`: "invalidValue",
+		`{"op":"remove"}`:                   "noTarget",
+		`{"op":"replace","path":"two words","value":"x"}`:                            "invalidPath",
+		`{"op":"replace","path":"id","value":"other"}`:                               "mutability",
+		`{"op":"replace","value":{"id":"other"}}`:                                    "mutability",
+		`{"op":"replace","path":"meta.lastModified","value":"2030-01-01T00:00:00Z"}`: "mutability",
+	} {
+		c.patch(group, removal+","+operation).refused(400, scimType)
+		c.patch("/Users/"+ines, deactivate+","+operation).refused(400, scimType)
+	}
+	c.patch(group, removal+`,{"op":"remove","path":"displayName"}`).refused(400, "mutability")
+	c.patch("/Users/"+ines, deactivate+`,{"op":"replace","path":"emails[value pr].type","value":"x"}`).refused(400, "noTarget")
+	equal(t, c.get("/").raw, before)
 }
 
 func TestWhatMayMeanToRemoveMembersIsNeverPassedOver(t *testing.T) {
@@ -114,7 +126,7 @@ func TestAFaultyValueDoesNotHoldUpARemovalByPUT(t *testing.T) {
 	onBothStores(t, func(_ *testing.T, c caller) {
 		omar, ines := c.user("omar"), c.user("ines")
 		path := "/Groups/" + c.group("Ops")
-		for _, fault := range []string{`"externalId":{"a":1}`, `"externalId":"a","EXTERNALID":"b"`, `"externalId":"e1","META":7`, `"externalId":"e1","meta[x]":1`} {
+		for _, fault := range []string{`"externalId":{"a":1}`, `"externalId":"a","EXTERNALID":"b"`, `"externalId":"e1","META":7`} {
 			put := func(more string) response { return c.do("PUT", path, `{"displayName":"Ops",`+more+`}`) }
 			put(`"externalId":"e1","members":` + values(omar, ines)).is(200)
 			put(fault + `,"members":` + values(omar, ines)).is(400)
@@ -138,7 +150,7 @@ func TestAFaultyOperationIsPassedOverInABulkAndLogged(t *testing.T) {
 	}
 	c.bulk("",
 		patch(`{"op":"add","path":"refused","value":"x"}`),
-		patch(`{"op":"add","path":"description","value":"x"},{"op":"remove","path":"displayName"},`+strings.Replace(removeInes, "INES", ines, 1)),
+		patch(`{"op":"add","path":"description","value":"x"},{"op":"add","path":"displayName","value":{}},`+strings.Replace(removeInes, "INES", ines, 1)),
 	).statuses("400", "200").hasHeader("Scimbridge-Sync", "done")
 	c.get(path).lists("members/*/value", omar)
 	c.http.Close() // it waits for the handlers, which log last
@@ -162,24 +174,15 @@ func TestAFaultyOperationDoesNotHoldUpAUsersLoss(t *testing.T) {
 	// The value says whether the operation may mean to take access away. Only a deactivation makes up for that.
 	for fault, doubtful := range map[string]bool{
 		`{"op":"replace","path":"title","value":{"a":1}}`:                                  false,
-		`{"op":"replace","path":"title"}`:                                                  false,
 		`{"op":"remove","path":"name","value":{"givenName":"x"}}`:                          false,
 		`{"op":"replace","path":"emails","value":[{"value":"b@x"},{"value":{}}]}`:          false,
 		`{"op":"remove","path":"emails"},{"op":"add","path":"emails","value":[7]}`:         false,
-		`{"op":"replace","path":"emails[type sw \"w\"].value","value":"b@x"}`:              false,
-		`{"op":"replace","path":"emails[type eq].value","value":"b@x"}`:                    false,
 		`{"op":"replace","path":"userName","value":""}`:                                    false,
-		`{"op":"replace","path":"meta.created","value":"x"}`:                               false,
-		`{"op":"replace","value":{"id":"other"}}`:                                          false,
-		`{"op":"add","path":"groups","value":["g"]}`:                                       false,
 		`{"op":"add","path":"roles","value":[{"value":{}}]}`:                               false,
-		`{"op":"replace","path":"roles[value eq \"c\"].display","value":"C"}`:              false,
 		`{"op":"add","path":"nickName","value":"x"},{"op":"remove","path":"ENT:roles"}`:    false,
 		`{"op":"replace","value":{"nickName":"x","User":{"roles":[]}}}`:                    false,
-		`{"op":"remove","path":"groups","value":["g"]}`:                                    true,
 		`{"op":"remove","path":"role","value":["b"]}`:                                      true,
 		`{"op":"remove","path":"roles","value":null}`:                                      true,
-		`{"op":"replace","path":"roles[value eq \"c\"]","value":"d"}`:                      true,
 		`{"op":"replace","path":"entitlements","value":[{"value":{}}]}`:                    true,
 		`{"op":"replace","value":{"nickName":"x","ENT":{"active":false}}}`:                 true,
 		`{"op":"replace","value":{"nickName":"x","meta":{"attributes":["entitlements"]}}}`: true,
@@ -268,11 +271,11 @@ func TestAFaultDoesNotHoldUpTheEndOfAnAssignment(t *testing.T) {
 		`{"op":"add","value":{"urn:example:1.0":{"ticket":7}}}`:               true,
 		`{"op":"add","path":"grant.ticket","value":7}`:                        true,
 		`{"op":"add","path":"grant.reason","value":{}}`:                       true,
-		`{"op":"replace","path":"grant.source","value":"IT"}`:                 true,
-		`{"op":"add","path":"grant.approver.display","value":"Boss"}`:         true,
-		`{"op":"add","path":"role.display","value":"Developer"}`:              true,
-		`{"op":"replace","path":"meta.version","value":"1"}`:                  true,
-		`{"op":"replace","path":"status","value":"expired"}`:                  true,
+		`{"op":"replace","path":"grant.source","value":"IT"}`:                 false,
+		`{"op":"add","path":"grant.approver.display","value":"Boss"}`:         false,
+		`{"op":"add","path":"role.display","value":"Developer"}`:              false,
+		`{"op":"replace","path":"meta.version","value":"1"}`:                  false,
+		`{"op":"replace","path":"status","value":"expired"}`:                  false,
 		`{"op":"add","path":"externalId","value":"spent"}`:                    true,
 		`{"op":"replace","path":"status","value":"revoked"}`:                  false,
 		`{"op":"replace","value":{"status":"revoked"}}`:                       false,
@@ -308,9 +311,10 @@ func TestAFaultDoesNotHoldUpTheEndOfAnAssignment(t *testing.T) {
 	}
 	path, project := create(t)
 	put := func(more string) response { return c.do("PUT", path, assignment(user, project, more)) }
-	const faults = `,"description":"x","grant":{"source":"IT"}`
+	const faults = `,"description":"x"`
 	put(faults).is(400)
 	put(faults + `,"validity":{"validTo":` + late + `}`).is(400)
+	put(`,"grant":{"source":"IT"},"validity":{"validTo":`+soon+`}`).refused(400, "mutability")
 	put(faults+`,"validity":{"validTo":`+soon+`}`).is(200).has("validity/validTo", soon).says("grant/source", "HR")
 	put(faults+`,"validity":{"validFrom":"2030-02-01T00:00:00Z","validTo":`+soon+`}`).is(200).says("status", "pending")
 }
