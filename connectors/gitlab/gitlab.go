@@ -24,6 +24,8 @@ type connector struct {
 
 	// paths has what each resource was last seen to be called, by its API path.
 	paths memo[string, string]
+	// admins has whether the token has an administrator's rights, by the ID of its account.
+	admins memo[int64, bool]
 	// sights has the sight of the token's account, by its ID.
 	sights memo[int64, sight]
 	// belongsTo has whether the token's account belongs to a group, by the group's path.

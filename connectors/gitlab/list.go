@@ -66,7 +66,7 @@ func (c *connector) ListMembers(ctx context.Context, r connectors.Resource, emit
 	type listed struct{ index, level int }
 	seen := map[int64]listed{}
 	err = readList(ctx, c.api, list{path: apiPath(r) + "/members", of: "members"}, func(m member) {
-		c.noteIfShutOut(&m.user, own)
+		c.noteIfShutOut(&m.user)
 		shown := connectors.Member{Account: m.account(own), Role: c.roles.of(&m), Expires: m.Expires}
 		switch earlier, twice := seen[m.ID]; {
 		case !twice:

@@ -48,6 +48,9 @@ func (c *connector) find(ctx context.Context, value string, own *user) (connecto
 	if err != nil || match.Problem != "" || len(match.Accounts) > 0 {
 		return match, err
 	}
+	if admin, err := c.hasAdminRights(ctx, own); err != nil || admin {
+		return match, err
+	}
 	return c.findShutOut(ctx, value, own)
 }
 
@@ -124,15 +127,20 @@ func sameDN(a, b string) bool {
 func sameText(a, b string) bool { return len(a) == len(b) && strings.EqualFold(a, b) }
 
 // SearchHidesAccounts reports whether FindAccounts knows some accounts only once
-// ListMembers has shown them. GitLab hides blocked users from all but administrators.
+// ListMembers has shown them. GitLab hides blocked users from a token without an
+// administrator's rights. A search that finds nobody has just tested those.
 func (c *connector) SearchHidesAccounts() bool {
 	own := c.own.Load()
-	return own != nil && !own.Admin && (c.cfg.Users.Username != "" || c.cfg.Users.Email != "")
+	if own == nil {
+		return false
+	}
+	admin, _ := c.admins.get(own.ID)
+	return !admin && (c.cfg.Users.Username != "" || c.cfg.Users.Email != "")
 }
 
-// noteIfShutOut remembers a listed member whom a search would hide.
-func (c *connector) noteIfShutOut(u, own *user) {
-	if own.Admin || !u.shutOut() {
+// noteIfShutOut remembers a listed member whom a search may hide.
+func (c *connector) noteIfShutOut(u *user) {
+	if !u.shutOut() {
 		return
 	}
 	switch by := c.cfg.Users; {

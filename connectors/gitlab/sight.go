@@ -32,6 +32,19 @@ func sightOf(v version, admin bool) sight {
 	return seesSome
 }
 
+// hasAdminRights is false for an administrator's token from which Admin Mode withholds them.
+func (c *connector) hasAdminRights(ctx context.Context, own *user) (bool, error) {
+	if admin, known := c.admins.get(own.ID); known || !own.Admin {
+		return admin, nil
+	}
+	admin, err := c.actsAsAdmin(ctx)
+	if err != nil {
+		return false, fmt.Errorf("test the administrator's rights: %w", err)
+	}
+	c.admins.put(own.ID, admin)
+	return admin, nil
+}
+
 func (c *connector) readSight(ctx context.Context, own *user) (sight, error) {
 	if s, known := c.sights.get(own.ID); known {
 		return s, nil
@@ -40,11 +53,9 @@ func (c *connector) readSight(ctx context.Context, own *user) (sight, error) {
 	if err != nil {
 		return seesSome, err
 	}
-	admin := false
-	if own.Admin {
-		if admin, err = c.actsAsAdmin(ctx); err != nil {
-			return seesSome, fmt.Errorf("test the administrator's rights: %w", err)
-		}
+	admin, err := c.hasAdminRights(ctx, own)
+	if err != nil {
+		return seesSome, err
 	}
 	s := sightOf(v, admin)
 	c.sights.put(own.ID, s)

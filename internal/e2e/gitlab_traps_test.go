@@ -138,10 +138,19 @@ func TestASAMLFootholdStaysOnlyWhileItIsNeeded(t *testing.T) {
 
 func TestABlockedLeaverIsFoundWithoutAnAdministratorsToken(t *testing.T) {
 	t.Parallel()
-	for name, keys := range map[string]string{"by itself": byUsername, "with top_level_group": byUsername + ", top_level_group: acme"} {
+	for name, way := range map[string]struct {
+		keys  string
+		admin bool
+	}{
+		"by itself":            {keys: byUsername},
+		"with top_level_group": {keys: byUsername + ", top_level_group: acme"},
+		"without admin_mode":   {keys: byUsername, admin: true},
+	} {
 		t.Run(name, func(t *testing.T) {
 			c := newCompany(t)
-			d := deploy(t, untilDone, c.yaml(keys, companyRules))
+			c.Configure(gitlabsim.Settings{AdminMode: true})
+			c.EditUser("bridge", func(u *gitlabsim.User) { u.Admin = way.admin })
+			d := deploy(t, untilDone, c.yaml(way.keys, companyRules))
 			for _, name := range []string{"alice", "bob"} {
 				c.EditUser(name, func(u *gitlabsim.User) { u.State = "blocked" })
 			}

@@ -29,7 +29,7 @@ func (s *Server) sightOf(r *request) sight {
 		switch {
 		case s.olderThan(15, 0) && host != r.scope:
 			return false
-		case invited.visibleTo(r.caller):
+		case invited.visibleTo(r):
 			return true
 		case s.olderThan(17, 0):
 			return false

@@ -26,6 +26,7 @@ type request struct {
 	header http.Header       // of the reply
 	token  *Token
 	caller *User
+	admin  bool // whether the caller has an administrator's rights with this token
 	scope  *scope
 }
 

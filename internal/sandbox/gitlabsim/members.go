@@ -69,7 +69,7 @@ func (r *request) mayManage(level int) bool {
 	if r.scope.kind == project && level != Owner {
 		needed = Maintainer
 	}
-	return r.caller.Admin || r.scope.access(r.caller) >= needed
+	return r.admin || r.scope.access(r.caller) >= needed
 }
 
 // mayGive is false for the two roles that have rights which a Maintainer lacks,
@@ -195,7 +195,7 @@ func (s *Server) save(r *request, m row, status int) reply {
 		return s.invalid("expires_at", "cannot be a date in the past")
 	case m.roleID != 0 && s.roles[m.roleID] != m.level:
 		return s.invalid("member_role_id", "the custom role's base access level does not match the current access level")
-	case s.settings.PromotionsNeedApproval && !r.caller.Admin && m.level > Guest && sc.access(m.user) <= Guest:
+	case s.settings.PromotionsNeedApproval && !r.admin && m.level > Guest && sc.access(m.user) <= Guest:
 		s.queued = append(s.queued, membership{&m, sc})
 		return reply{http.StatusAccepted, object{"message": object{m.user.Username: "Request queued for administrator approval."}}}
 	}

@@ -37,7 +37,7 @@ func (s *Server) membershipsOf(u *User) []membership {
 func (s *Server) listUserMemberships(r *request) reply {
 	u := s.userByID(r.PathValue("user"))
 	switch {
-	case !r.caller.Admin:
+	case !r.admin:
 		return forbidden
 	case u == nil:
 		return noUser

@@ -193,7 +193,7 @@ func (s *Server) scoped(kind string, next handler) handler {
 			sc, moved = s.moved[name], true
 		}
 		switch {
-		case sc == nil || s.scopes[sc.id] == nil || sc.kind != kind || !sc.visibleTo(r.caller):
+		case sc == nil || s.scopes[sc.id] == nil || sc.kind != kind || !sc.visibleTo(r):
 			return missing
 		case moved && r.Method != http.MethodGet:
 			return message(http.StatusMethodNotAllowed, "Non GET methods are not allowed for moved projects")
@@ -217,7 +217,7 @@ func (s *Server) getScope(r *request) reply {
 	return reply{http.StatusOK, scopeJSON(sc)}
 }
 
-func (sc *scope) visibleTo(u *User) bool { return u.Admin || sc.access(u) > 0 }
+func (sc *scope) visibleTo(r *request) bool { return r.admin || sc.access(r.caller) > 0 }
 
 func scopeJSON(sc *scope) object {
 	pathKey := map[string]string{group: "full_path", project: "path_with_namespace"}[sc.kind]

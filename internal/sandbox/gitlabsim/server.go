@@ -144,6 +144,8 @@ type Settings struct {
 	Version string
 	// Community is the Community Edition, which lacks Minimal Access and the endpoints of the paid tiers.
 	Community bool
+	// AdminMode withholds an administrator's rights from tokens that lack the admin_mode scope.
+	AdminMode bool
 	// NoCustomRoles drops member_role_id without a word, as lesser licences do.
 	NoCustomRoles bool
 	// NoSecurityManager rejects level 25, as older versions do.

@@ -14,6 +14,8 @@ type Token struct {
 	Username string
 	// ReadOnly gives the scope read_api in place of api.
 	ReadOnly bool
+	// AdminMode adds the scope admin_mode.
+	AdminMode bool
 	// Expires is when the token stops working. Zero means never.
 	Expires time.Time
 
@@ -115,6 +117,7 @@ func (s *Server) authenticated(next handler) handler {
 			return message(http.StatusForbidden, "403 Forbidden - Your account has been blocked.")
 		}
 		r.token, r.caller = t, t.user
+		r.admin = t.user.Admin && (t.AdminMode || !s.settings.AdminMode)
 		if refusal, over := s.rateLimited(r); over {
 			return refusal
 		}

@@ -9,7 +9,7 @@ import (
 func (s *Server) listScopes(r *request, kind string, keep func(*scope) bool) reply {
 	var found []*scope
 	for _, sc := range s.scopes {
-		if sc.kind == kind && keep(sc) && sc.visibleTo(r.caller) {
+		if sc.kind == kind && keep(sc) && sc.visibleTo(r) {
 			found = append(found, sc)
 		}
 	}

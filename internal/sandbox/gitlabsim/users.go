@@ -99,9 +99,9 @@ func (s *Server) basicJSON(u *User) object {
 }
 
 // userJSON shows private fields to administrators only.
-func (s *Server) userJSON(u, caller *User) object {
+func (s *Server) userJSON(u *User, forAdmin bool) object {
 	out := s.basicJSON(u)
-	if caller.Admin {
+	if forAdmin {
 		out["email"], out["is_admin"] = u.Email, u.Admin
 		out["bot"] = u.Bot
 		out["identities"], out["scim_identities"] = []object{}, []object{}
@@ -116,8 +116,9 @@ func (s *Server) userJSON(u, caller *User) object {
 	return out
 }
 
+// getSelf says is_admin whatever Admin Mode withholds.
 func (s *Server) getSelf(r *request) reply {
-	out := s.userJSON(r.caller, r.caller)
+	out := s.userJSON(r.caller, r.caller.Admin)
 	out["email"], out["bot"] = r.caller.Email, r.caller.Bot
 	return reply{http.StatusOK, out}
 }
@@ -130,7 +131,7 @@ func (s *Server) getUser(r *request) reply {
 	if u == nil {
 		return noUser
 	}
-	out := s.userJSON(u, r.caller)
+	out := s.userJSON(u, r.admin)
 	out["bot"] = u.Bot
 	return reply{http.StatusOK, out}
 }
@@ -141,7 +142,7 @@ func (s *Server) listUsers(r *request) reply {
 	switch {
 	case (uid == "") != (provider == ""):
 		return badParameter("extern_uid, provider provide all or none of parameters")
-	case uid != "" && !r.caller.Admin:
+	case uid != "" && !r.admin:
 		return forbidden
 	}
 	var found []*User
@@ -151,21 +152,21 @@ func (s *Server) listUsers(r *request) reply {
 		found = []*User{u}
 	}
 	found = slices.DeleteFunc(found, func(u *User) bool { return !s.passesFilters(r, u) })
-	return paged(r, found, func(u *User) object { return s.userJSON(u, r.caller) })
+	return paged(r, found, func(u *User) object { return s.userJSON(u, r.admin) })
 }
 
 func (s *Server) passesFilters(r *request, u *User) bool {
 	public, uid := r.params["public_email"], r.params["extern_uid"]
 	shutOut := u.State != "active" && u.State != "deactivated"
 	switch {
-	case shutOut && !r.caller.Admin:
+	case shutOut && !r.admin:
 		return false
 	case public != "" && public != u.PublicEmail && !s.olderThan(18, 3):
 		return false
 	case uid != "" && !u.hasIdentity(r.params["provider"], uid):
 		return false
 	}
-	return u.foundBy(r.params["search"], r.caller.Admin)
+	return u.foundBy(r.params["search"], r.admin)
 }
 
 // foundBy is GitLab's search: fuzzy on names, and exact but for case on addresses.
@@ -198,7 +199,7 @@ func (u *User) resembles(text string) bool {
 var validUsername = regexp.MustCompile(`^\w[\w.-]+$`)
 
 func (s *Server) createUser(r *request) reply {
-	if !r.caller.Admin {
+	if !r.admin {
 		return forbidden
 	}
 	p := r.params
@@ -224,13 +225,13 @@ func (s *Server) createUser(r *request) reply {
 		return s.invalid("email", "is invalid")
 	}
 	u := s.addUser(User{Username: p["username"], Name: p["name"], Email: strings.ToLower(p["email"]), Provider: p["provider"], ExternUID: p["extern_uid"]})
-	return reply{http.StatusCreated, s.userJSON(u, r.caller)}
+	return reply{http.StatusCreated, s.userJSON(u, r.admin)}
 }
 
 func (s *Server) moderateUser(r *request) reply {
 	u, block := s.userByID(r.PathValue("user")), strings.HasSuffix(r.URL.Path, "/block")
 	switch {
-	case !r.caller.Admin:
+	case !r.admin:
 		return forbidden
 	case u == nil:
 		return noUser
