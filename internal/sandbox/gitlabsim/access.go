@@ -52,6 +52,7 @@ func (sc *scope) sharingLocked() bool {
 
 // effective is strongest with the invited groups that are in sight. It returns a
 // copy, or nil. The level is zero if only a locked invitation reaches u.
+// A project takes in an invited group's inherited members, and a group only its direct ones.
 func (sc *scope) effective(u *User, sees sight) *row {
 	var best *row
 	consider := func(from *scope, most int) {
@@ -66,19 +67,41 @@ func (sc *scope) effective(u *User, sees sight) *row {
 			if host.sharingLocked() {
 				most = 0
 			}
-			if sees(host, invited) {
-				consider(invited, most)
+			if !sees(host, invited) {
+				continue
 			}
+			if host.kind == group {
+				invited = &scope{byUser: invited.byUser} // the group without those above it
+			}
+			consider(invited, most)
 		}
 	}
 	return best
 }
 
-func (sc *scope) access(u *User) int {
+// access is u's real level. A project also lets in those who reach an invited
+// group through a further invitation, whom members/all shows to nobody.
+func (sc *scope) access(u *User) (level int) {
 	if m := sc.effective(u, seesAll); m != nil {
-		return m.level
+		level = m.level
 	}
-	return 0
+	if sc.kind == project && !sc.sharingLocked() {
+		for invited, most := range sc.shares {
+			level = max(level, min(invited.access(u), most))
+		}
+	}
+	return level
+}
+
+// authorizations returns the real level of everyone who has access to a project.
+func (sc *scope) authorizations() map[*User]int {
+	levels := map[*User]int{}
+	for _, from := range append(sc.invitedGroups(), sc) {
+		for _, m := range from.everyone(seesAll) {
+			levels[m.user] = sc.access(m.user)
+		}
+	}
+	return levels
 }
 
 // shown is u's row in members/all. In a project its level is that of the
@@ -122,10 +145,7 @@ func (sc *scope) everyone(sees sight) []*row {
 func (s *Server) listProjectUsers(r *request) reply {
 	levels := r.scope.cached
 	if levels == nil {
-		levels = map[*User]int{}
-		for _, m := range r.scope.everyone(seesAll) {
-			levels[m.user] = m.level
-		}
+		levels = r.scope.authorizations()
 	}
 	users := slices.SortedFunc(maps.Keys(levels), func(a, b *User) int { return a.ID - b.ID })
 	users = slices.DeleteFunc(users, func(u *User) bool { return levels[u] == 0 || !u.resembles(r.params["search"]) })

@@ -81,7 +81,10 @@ func (s *Server) newRoutes() *http.ServeMux {
 	api("GET", "projects", s.listProjects)
 	api("GET", "groups/{scope}/descendant_groups", s.scoped(group, s.listDescendantGroups))
 	api("GET", "groups/{scope}/projects", s.scoped(group, s.listGroupProjects))
-	api("GET", "groups/{scope}/billable_members/{user}/memberships", s.enterprise(s.scoped(group, s.listBillableMemberships)))
+	api("GET", "groups/{scope}/billable_members/{user}/memberships", s.enterprise(s.scoped(group, s.listBillable(s.membershipsInside))))
+	api("GET", "groups/{scope}/billable_members/{user}/indirect", s.enterprise(s.scoped(group, s.listBillable(s.billedInvitations))))
+	api("GET", "groups/{scope}/groups/shared", s.scoped(group, s.listShared(group)))
+	api("GET", "groups/{scope}/projects/shared", s.scoped(group, s.listShared(project)))
 	for _, kind := range []string{group, project} {
 		scoped := func(method, path string, h handler) { api(method, kind+"s/{scope}"+path, s.scoped(kind, h)) }
 		scoped("GET", "", s.getScope)

@@ -48,27 +48,37 @@ func (s *Server) listUserMemberships(r *request) reply {
 	})
 }
 
-// listBillableMemberships denies that a user exists who takes no seat in the
-// group, whatever memberships they have. On Ultimate, a Guest takes none.
-func (s *Server) listBillableMemberships(r *request) reply {
-	u := s.userByID(r.PathValue("user"))
-	switch {
-	case r.scope.parent != nil || !r.mayManage(Owner):
-		return badRequest
-	case u == nil:
-		return noMember
-	}
-	inTree := slices.DeleteFunc(s.membershipsOf(u), func(m membership) bool { return !m.in.within(r.scope) })
-	aboveGuest := slices.ContainsFunc(inTree, func(m membership) bool { return m.in.access(u) > Guest })
-	if !aboveGuest || u.Bot || u.State != "active" {
-		return noUser
-	}
-	return paged(r, inTree, func(m membership) object {
-		page := s.URL + "/" + m.in.path() + "/-/project_members"
-		if m.in.kind == group {
-			page = s.URL + "/groups/" + m.in.path() + "/-/group_members"
+func (s *Server) membershipsInside(top *scope, u *User) []membership {
+	return slices.DeleteFunc(s.membershipsOf(u), func(m membership) bool { return !m.in.within(top) })
+}
+
+// takesSeat is false for a Guest, as on Ultimate.
+func (s *Server) takesSeat(top *scope, u *User) bool {
+	aboveGuest := slices.ContainsFunc(s.membershipsInside(top, u), func(m membership) bool { return m.in.access(u) > Guest })
+	return !u.Bot && u.State == "active" && (aboveGuest || len(s.billedInvitations(top, u)) > 0)
+}
+
+// listBillable denies that a user exists who takes no seat in the group, whatever memberships they have.
+func (s *Server) listBillable(memberships func(top *scope, u *User) []membership) handler {
+	return func(r *request) reply {
+		u := s.userByID(r.PathValue("user"))
+		switch {
+		case r.scope.parent != nil || !r.mayManage(Owner):
+			return badRequest
+		case u == nil:
+			return noMember
+		case !s.takesSeat(r.scope, u):
+			return noUser
 		}
-		return object{"id": m.id, "source_id": m.in.id, "source_full_name": m.in.name, "source_members_url": page,
-			"access_level": object{"string_value": levelNames[m.level], "integer_value": m.level}}
-	})
+		return paged(r, memberships(r.scope, u), s.billableJSON)
+	}
+}
+
+func (s *Server) billableJSON(m membership) object {
+	page := s.URL + "/" + m.in.path() + "/-/project_members"
+	if m.in.kind == group {
+		page = s.URL + "/groups/" + m.in.path() + "/-/group_members"
+	}
+	return object{"id": m.id, "source_id": m.in.id, "source_full_name": m.in.name, "source_members_url": page,
+		"access_level": object{"string_value": levelNames[m.level], "integer_value": m.level}}
 }

@@ -133,11 +133,7 @@ func (s *Server) LagAuthorizations(lag bool) {
 	for _, sc := range s.scopes {
 		sc.cached = nil
 		if lag && sc.kind == project {
-			cached := map[*User]int{}
-			for _, m := range sc.everyone(seesAll) {
-				cached[m.user] = m.level
-			}
-			sc.cached = cached
+			sc.cached = sc.authorizations()
 		}
 	}
 }

@@ -214,7 +214,9 @@ func (s *Server) getScope(r *request) reply {
 	if refusal, over := s.throttled(r, sc.kind, s.limits.ScopeReads); over {
 		return refusal
 	}
-	return reply{http.StatusOK, scopeJSON(sc)}
+	out := scopeJSON(sc)
+	out["shared_with_groups"] = sharedWithJSON(r)
+	return reply{http.StatusOK, out}
 }
 
 func (sc *scope) visibleTo(r *request) bool { return r.admin || sc.access(r.caller) > 0 }

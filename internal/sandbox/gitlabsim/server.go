@@ -1,7 +1,7 @@
 // Package gitlabsim simulates the part of GitLab's REST API that deals with
 // users and members, awkward corners included. It follows GitLab's source and
 // documentation and has not been compared with a live instance. Invitations
-// and keyset paging are left out.
+// by e-mail and keyset paging are left out.
 //
 // Groups and projects are named by path and users by username. The Go methods
 // act as a hand on the database would: they skip GitLab's checks, are not counted

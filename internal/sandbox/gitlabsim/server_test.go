@@ -185,3 +185,20 @@ func TestAGroupsProjectsIncludeSharedOnesAndNotThoseOfSubgroups(t *testing.T) {
 	f.expect("GET", "groups/acme/projects", 200, "other/lib")
 	f.expect("GET", "groups/partner/projects", 200, "[]")
 }
+
+func TestAnInvitationLetsMorePeopleIntoAProjectThanIntoAGroup(t *testing.T) {
+	f := setUp(t)
+	f.AddProject("other/lib")
+	f.AddGroup("partner/team")
+	f.CreateGroupAs("partner", "alice")
+	f.CreateGroupAs("agency", "bob")
+	f.Share("partner/team", "agency", sim.Developer)
+
+	f.Share("other", "partner/team", sim.Developer)
+	f.expect("GET", "projects/other%2Flib/users", 200, "[]")
+
+	f.Share("other/lib", "partner/team", sim.Developer)
+	f.expect("GET", "projects/other%2Flib/members/all/2", 200, "alice")
+	f.expect("GET", "projects/other%2Flib/members/all/3", 404, "Not found")
+	f.expect("GET", "projects/other%2Flib/users", 200, "bob")
+}
