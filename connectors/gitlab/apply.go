@@ -46,9 +46,12 @@ func (c *connector) newEdit(r connectors.Resource, change connectors.Change, cal
 
 const botReason = "the account is a bot"
 
-// applyWithAncestors is apply, and names the groups that an inherited role may come from.
+// applyWithAncestors is apply, and names the groups that access which is left may come from.
 func (e *edit) applyWithAncestors(ctx context.Context) (connectors.Result, error) {
 	result, err := e.apply(ctx)
+	if hasOtherAccess := result.Outcome == connectors.Remains && result.After == ""; hasOtherAccess && e.Leaver {
+		result.Reason = e.withRoutes(ctx, result.Reason)
+	}
 	if err != nil || result.Inherited == "" || result.Inherited == connectors.UnknownRole {
 		return result, err
 	}

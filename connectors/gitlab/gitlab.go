@@ -24,6 +24,8 @@ type connector struct {
 
 	// paths has what each resource was last seen to be called, by its API path.
 	paths memo[string, string]
+	// invitations has the groups that each resource was last seen to have invited, by its API path.
+	invitations memo[string, []invitation]
 	// admins has whether the token has an administrator's rights, by the ID of its account.
 	admins memo[int64, bool]
 	// sights has the sight of the token's account, by its ID.

@@ -20,18 +20,29 @@ func (e *edit) hiddenAccess(ctx context.Context, shown int) (reason string, err 
 	case shown > 0:
 		return "", nil // A project shows whoever it lists at their true level, by any route.
 	}
-	if sees, err := e.seesEveryRoute(ctx, e.resource, e.caller); err != nil || sees {
-		return "", err
+	if !e.mayComeByTwoInvitations() {
+		if sees, err := e.seesEveryRoute(ctx, e.resource, e.caller); err != nil || sees {
+			return "", err
+		}
 	}
 	u, err := e.readUser(ctx, e.id)
 	if err != nil || u == nil {
 		return "", err
 	}
-	if listed, err := e.isUserOf(ctx, e.resource, u); err != nil || !listed {
+	if listed, err := e.isUserOf(ctx, e.resource, u.account(e.caller)); err != nil || !listed {
 		return "", err
 	}
 	return "GitLab still counts the account among the project's users; unless it is only slow to catch up, " +
-		"take the account out of a group that is invited to a parent group, which this token cannot see", nil
+		"take the account out of the group that lets it in: one that is invited to an invited group, " +
+		"or a parent group or invited group that this token cannot see", nil
+}
+
+// mayComeByTwoInvitations reports whether the user may be in a group that is invited to one of the project's
+// invited groups, which members/all shows to no token. The project's own invitation may be hidden too,
+// and that is suspected of a leaver who is removed although they were not seen to be a member.
+func (e *edit) mayComeByTwoInvitations() bool {
+	invitations, _ := e.invitations.get(apiPath(e.resource))
+	return len(invitations) > 0 || (e.Leaver && e.From == "")
 }
 
 // hiddenAccessToGroup asks the group's projects, since only they tell of hidden routes. A role in
@@ -78,14 +89,14 @@ func (e *edit) hasMoreIn(ctx context.Context, project connectors.Resource, u *us
 			return m.Level > level, nil
 		}
 	}
-	return e.isUserOf(ctx, project, u)
+	return e.isUserOf(ctx, project, u.account(e.caller))
 }
 
 // isUserOf asks the list of a project's users, which knows every route, but lags.
-// It can be searched by name only, so u must be freshly read.
-func (e *edit) isUserOf(ctx context.Context, project connectors.Resource, u *user) (bool, error) {
+// It can be searched by name only, so a must be freshly read.
+func (c *connector) isUserOf(ctx context.Context, project connectors.Resource, a connectors.Account) (bool, error) {
 	listed := false
-	users := list{path: apiPath(project) + "/users", query: url.Values{"search": {u.Username}}, of: "users", urgent: true}
-	err := readList(ctx, e.api, users, func(other user) { listed = listed || other.ID == u.ID })
+	users := list{path: apiPath(project) + "/users", query: url.Values{"search": {a.Name}}, of: "users", urgent: true}
+	err := readList(ctx, c.api, users, func(u user) { listed = listed || u.key() == a.ID })
 	return listed, err
 }

@@ -19,17 +19,32 @@ func (c *connector) CheckReading(ctx context.Context) error {
 
 // OtherAccess says how an account has more in r than a change wants, by another route than its membership, if it does. It only reads.
 func (c *connector) OtherAccess(ctx context.Context, r connectors.Resource, change connectors.Change) (string, error) {
-	own, err := c.self(ctx)
+	e, err := c.newReading(ctx, r, change)
 	if err != nil {
 		return "", err
 	}
+	reason, err := e.otherAccess(ctx)
+	if reason != "" && e.Leaver {
+		reason = e.withRoutes(ctx, reason)
+	}
+	return reason, err
+}
+
+// newReading returns an edit that is only to be read about.
+func (c *connector) newReading(ctx context.Context, r connectors.Resource, change connectors.Change) (*edit, error) {
+	own, err := c.self(ctx)
+	if err != nil {
+		return nil, err
+	}
 	if r, err = c.identified(ctx, r); err != nil {
-		return "", err
+		return nil, err
 	}
 	e := c.newEdit(r, change, own)
-	if e.id, err = userID(change.Account); err != nil {
-		return "", err
-	}
+	e.id, err = userID(change.Account)
+	return e, err
+}
+
+func (e *edit) otherAccess(ctx context.Context) (string, error) {
 	left, err := e.effective(ctx, e.id)
 	if err != nil {
 		return "", err

@@ -89,7 +89,10 @@ func (c *connector) lookUp(ctx context.Context, kind, pathOrID string) (connecto
 	case kind == kindGroup:
 		query = url.Values{"with_projects": {"false"}}
 	}
-	var found place
+	var found struct {
+		place
+		Invitations []invitation `json:"shared_with_groups"`
+	}
 	_, err := c.api.get(ctx, kind+"s/"+gogitlab.PathEscape(pathOrID), query, &found)
 	if id, moved := movedTo(err); moved && kind == kindProject {
 		_, err = c.api.get(ctx, "projects/"+id, nil, &found)
@@ -102,6 +105,7 @@ func (c *connector) lookUp(ctx context.Context, kind, pathOrID string) (connecto
 	}
 	r := found.resource(kind)
 	c.notePath(r)
+	c.invitations.put(apiPath(r), found.Invitations)
 	return r, nil
 }
 

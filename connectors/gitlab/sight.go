@@ -62,8 +62,8 @@ func (c *connector) readSight(ctx context.Context, own *user) (sight, error) {
 	return s, nil
 }
 
-// seesEveryRoute reports whether a project's members/all shows the token everyone
-// who has access. It leaves out a private group that is invited to a group above
+// seesEveryRoute reports whether a project's members/all shows the token every
+// invited group. It leaves out a private group that is invited to a group above
 // the project, unless the token's account belongs to the project's own group.
 func (c *connector) seesEveryRoute(ctx context.Context, project connectors.Resource, own *user) (bool, error) {
 	if s, err := c.readSight(ctx, own); err != nil || s != seesWhereMember {
