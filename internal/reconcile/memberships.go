@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/scimbridge/scimbridge/connectors"
@@ -40,6 +41,9 @@ func (r *searchRound) listMemberships(ctx context.Context) error {
 	var err error
 	if len(untold) > 0 {
 		err = r.scanForMemberships(ctx, untold)
+	}
+	if err == nil {
+		err = r.listIndirect(ctx)
 	}
 	if !r.worker.unsteadyUntil().IsZero() {
 		for _, f := range r.findings {
@@ -128,6 +132,23 @@ func (r *searchRound) scanUnmanaged(ctx context.Context, target *ledger.Target, 
 
 // scanResource looks for the leavers in a resource, and in whatever has its names now.
 func (r *searchRound) scanResource(ctx context.Context, catalog *ledger.Catalog, known *ledger.Resource, leavers []*ledger.Findings) error {
+	places, err := r.placesOf(ctx, catalog, known)
+	if err != nil {
+		return err
+	}
+	for _, place := range places {
+		if err := r.lookIn(ctx, place, leavers); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// placesOf returns a resource and whatever has its names now. It asks once in a round.
+func (r *searchRound) placesOf(ctx context.Context, catalog *ledger.Catalog, known *ledger.Resource) ([]connectors.Resource, error) {
+	if places, asked := r.places[known.Resource]; asked {
+		return places, nil
+	}
 	driver := r.worker.driver
 	places := map[string]connectors.Resource{}
 	if known.Identified() && known.Server == r.at.rules.Settings.Server {
@@ -138,18 +159,17 @@ func (r *searchRound) scanResource(ctx context.Context, catalog *ledger.Catalog,
 	for _, name := range catalog.Names(known) {
 		meaning, err := patiently(ctx, func() (ledger.Meaning, error) { return driver.resolve(ctx, name, known.ID) })
 		if err != nil && connectors.KindOf(err) != connectors.NotFound {
-			return err
+			return nil, err
 		}
 		if err == nil && !meaning.NotFound {
 			places[meaning.ID] = connectors.Resource{Kind: name.Kind, Name: cmp.Or(meaning.Path, name.Name), ID: meaning.ID}
 		}
 	}
-	for _, place := range places {
-		if err := r.lookIn(ctx, place, leavers); err != nil {
-			return err
-		}
+	if r.places == nil {
+		r.places = map[connectors.Resource][]connectors.Resource{}
 	}
-	return nil
+	r.places[known.Resource] = slices.Collect(maps.Values(places))
+	return r.places[known.Resource], nil
 }
 
 // lookIn lists a resource for the leavers. What a missing one is known to have held has entries, which stay unconfirmed.
