@@ -37,10 +37,7 @@ func (h *host) Apply(ctx context.Context, r connectors.Resource, changes []conne
 	if err != nil {
 		return nil, err
 	}
-	if c.hello.KeysChange && c.hello.ReadsAccounts {
-		return c.applyFollowingRenames(ctx, r, changes)
-	}
-	return c.applyUnderBothKeys(ctx, r, changes)
+	return c.applyFollowingRenames(ctx, r, changes)
 }
 
 func (c *child) apply(ctx context.Context, r connectors.Resource, changes []connectors.Change) ([]connectors.Result, error) {

@@ -15,22 +15,43 @@ import (
 // step is one change on its way to a result.
 type step struct {
 	connectors.Change
-	// former is the account as the bridge knew it, if it no longer has that key.
-	former *connectors.Account
+	// former has a removal's account under each further key that the resource may list it by.
+	former []connectors.Account
 	result *connectors.Result
 }
 
 func (s *step) settled() bool { return s.result.Outcome != "" }
 
+func (s *step) removed() bool {
+	return s.result.Outcome == connectors.Done || s.result.Outcome == connectors.NoAccount
+}
+
+// enter takes in what became of a former key. Success there does not undo a failure under another.
+func (s *step) enter(result connectors.Result) {
+	if s.removed() {
+		result.Before = cmp.Or(result.Before, s.result.Before)
+		*s.result = result
+	}
+}
+
+// applyFollowingRenames also removes an account under its former keys. If the plugin cannot be
+// asked whose a key is today, the bridge's word for that counts.
 func (c *child) applyFollowingRenames(ctx context.Context, r connectors.Resource, changes []connectors.Change) ([]connectors.Result, error) {
 	results := make([]connectors.Result, len(changes))
 	steps := make([]*step, len(changes))
 	for i, change := range changes {
 		steps[i] = &step{Change: change, result: &results[i]}
+		if change.OtherKey != "" {
+			steps[i].former = []connectors.Account{{ID: change.Account.ID, Key: change.OtherKey, Name: change.OtherKey}}
+		}
 	}
-	removalsByID := only(steps, func(s *step) bool { return s.Role == "" && s.Account.ID != "" })
-	if err := c.aimAtPresentKeys(ctx, removalsByID); err != nil {
-		return nil, err
+	settleFormerKeys := c.removeFormerKeys
+	if c.hello.KeysChange && c.hello.ReadsAccounts {
+		settleFormerKeys = c.lookAtFormerKeys
+		removalsByID := only(steps, func(s *step) bool { return s.Role == "" && s.Account.ID != "" })
+		if err := c.aimAtPresentKeys(ctx, removalsByID); err != nil {
+			return nil, err
+		}
 	}
 	unsettled := only(steps, func(s *step) bool { return !s.settled() })
 	answers, err := c.apply(ctx, r, each(unsettled, func(s *step) connectors.Change { return s.Change }))
@@ -40,8 +61,8 @@ func (c *child) applyFollowingRenames(ctx context.Context, r connectors.Resource
 	for i, s := range unsettled {
 		*s.result = answers[i]
 	}
-	moved := only(steps, func(s *step) bool { return s.former != nil && s.result.Outcome == connectors.Done })
-	if err := c.lookAtFormerKeys(ctx, r, moved); err != nil {
+	moved := only(steps, func(s *step) bool { return len(s.former) > 0 && s.removed() })
+	if err := settleFormerKeys(ctx, r, moved); err != nil {
 		return nil, err
 	}
 	return results, nil
@@ -61,14 +82,34 @@ func (c *child) aimAtPresentKeys(ctx context.Context, removals []*step) error {
 			reason := "the plugin cannot tell what the account is called now: " + cmp.Or(m.Problem, "its id has several matches")
 			*s.result = connectors.Result{Outcome: connectors.Failed, Before: s.From, After: s.From, Reason: reason}
 		case len(m.Accounts) == 0: // it was deleted
-			s.former = &known[i]
+			s.former = append(s.former, s.Account)
 			*s.result = connectors.Result{Outcome: connectors.Done}
 		case m.Accounts[0].Key != s.Account.Key:
-			s.former = &known[i]
+			s.former = only(append(s.former, s.Account), func(a connectors.Account) bool { return a.Key != m.Accounts[0].Key })
 			s.Account = m.Accounts[0]
 		}
 	}
 	return nil
+}
+
+func (c *child) removeFormerKeys(ctx context.Context, r connectors.Resource, moved []*step) error {
+	for _, s := range moved {
+		for _, former := range s.former {
+			if err := c.removeUnder(ctx, r, s, former, s.From); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// removeUnder repeats the removal of s under a former key.
+func (c *child) removeUnder(ctx context.Context, r connectors.Resource, s *step, former connectors.Account, role string) error {
+	results, err := c.apply(ctx, r, []connectors.Change{{Account: former, From: role}})
+	if err == nil {
+		s.enter(results[0])
+	}
+	return err
 }
 
 // lookAtFormerKeys deals with the keys that renamed and deleted accounts may have
@@ -79,7 +120,9 @@ func (c *child) lookAtFormerKeys(ctx context.Context, r connectors.Resource, mov
 	}
 	byKey := map[string][]*step{}
 	for _, s := range moved {
-		byKey[s.former.Key] = append(byKey[s.former.Key], s)
+		for _, former := range s.former {
+			byKey[former.Key] = append(byKey[former.Key], s)
+		}
 	}
 	var listed []connectors.Member
 	err := c.listMembers(ctx, r, func(page []connectors.Member) error {
@@ -99,7 +142,7 @@ func (c *child) lookAtFormerKeys(ctx context.Context, r connectors.Resource, mov
 	return nil
 }
 
-// settleFormerKey removes m, a member under the former key of s's account, only
+// settleFormerKey removes m, a member under a former key of s's account, only
 // if it is known to be that account.
 func (c *child) settleFormerKey(ctx context.Context, r connectors.Resource, s *step, m connectors.Member) error {
 	holder, err := c.holderOf(ctx, m.Account)
@@ -107,16 +150,12 @@ func (c *child) settleFormerKey(ctx context.Context, r connectors.Resource, s *s
 		return err
 	}
 	switch holder {
-	case s.former.ID:
-		results, err := c.apply(ctx, r, []connectors.Change{{Account: *s.former, From: m.Role}})
-		if err != nil {
-			return err
-		}
-		*s.result = results[0]
 	case "":
 		reason := fmt.Sprintf("the account was renamed or deleted, yet %q is still a member, and the plugin does not say whose key that is now; "+
 			"if it is nobody's, remove it by hand", m.Account.Name)
-		*s.result = connectors.Result{Outcome: connectors.Remains, Before: m.Role, After: m.Role, Reason: reason}
+		s.enter(connectors.Result{Outcome: connectors.Remains, Before: m.Role, After: m.Role, Reason: reason})
+	case s.Account.ID:
+		return c.removeUnder(ctx, r, s, connectors.Account{ID: holder, Key: m.Account.Key, Name: m.Account.Name}, m.Role)
 	}
 	return nil
 }
@@ -148,26 +187,4 @@ func (c *child) holderOf(ctx context.Context, listed connectors.Account) (string
 // only returns the items of list that pass the test.
 func only[T any](list []T, test func(T) bool) []T {
 	return slices.DeleteFunc(slices.Clone(list), func(item T) bool { return !test(item) })
-}
-
-// applyUnderBothKeys is for a plugin that cannot be asked for an account's present key. It repeats a removal under its OtherKey.
-func (c *child) applyUnderBothKeys(ctx context.Context, r connectors.Resource, changes []connectors.Change) ([]connectors.Result, error) {
-	results, err := c.apply(ctx, r, changes)
-	if err != nil {
-		return nil, err
-	}
-	for i, change := range changes {
-		wasRemoved := results[i].Outcome == connectors.Done || results[i].Outcome == connectors.NoAccount
-		if change.OtherKey == "" || !wasRemoved {
-			continue
-		}
-		change.Account.Key, change.Account.Name = change.OtherKey, change.OtherKey
-		again, err := c.apply(ctx, r, []connectors.Change{change})
-		if err != nil {
-			return nil, err
-		}
-		again[0].Before = cmp.Or(again[0].Before, results[i].Before)
-		results[i] = again[0]
-	}
-	return results, nil
 }

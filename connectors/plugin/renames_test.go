@@ -95,3 +95,33 @@ func TestAPluginThatCannotReadAccountsIsToldOfBothKeys(t *testing.T) {
 		return nil
 	}))
 }
+
+func TestARemovalLooksAtEveryKeyThatTheAccountHasHad(t *testing.T) {
+	t.Parallel()
+	type table = map[string]string
+	for name, tc := range map[string]struct {
+		members table
+		want    connectors.Outcome
+		left    int
+	}{
+		"the middle key is its own":         {table{"alicia": "1"}, connectors.Done, 0},
+		"the middle key is a namesake's":    {table{"alicia": "2"}, connectors.Done, 1},
+		"the first key may be anybody's":    {table{"alice": "", "alicia": "1"}, connectors.Remains, 1},
+		"the resource has all of the three": {table{"alice": "1", "alicia": "1", "ali": "1"}, connectors.Done, 0},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			c := start(t, scripted(t, byLogin(table{"1": "ali"}, tc.members)), nil)
+			results, err := c.Apply(t.Context(), space, []connectors.Change{{Account: connectors.Account{ID: "1", Key: "alice", Name: "alice"}, OtherKey: "alicia"}})
+			sandbox.Require(t, err)
+			var left []connectors.Member
+			sandbox.Require(t, c.ListMembers(t.Context(), space, func(page []connectors.Member) error {
+				left = append(left, page...)
+				return nil
+			}))
+			if results[0].Outcome != tc.want || len(left) != tc.left {
+				t.Errorf("the result is %+v, and the members are %+v", results[0], left)
+			}
+		})
+	}
+}
