@@ -93,7 +93,10 @@ func (e *edit) keptBelow(ctx context.Context) string {
 	var kept []connectors.Resource
 	lookUps := 0
 	for _, r := range sources {
-		if r = e.withKnownName(r); r.Name == "" && lookUps < mostLookUps {
+		if r.Name == "" {
+			r, _ = e.withRecentPath(r)
+		}
+		if r.Name == "" && lookUps < mostLookUps {
 			lookUps++
 			if r, err = e.lookUp(ctx, r.Kind, r.ID); err != nil {
 				continue

@@ -98,8 +98,8 @@ func (e *edit) planWalk(ctx context.Context, cascaded bool) (walk, error) {
 	}
 	var w walk
 	for _, r := range sources {
-		if r = e.withKnownName(r); r.Name == "" {
-			r, err = e.lookUp(ctx, r.Kind, r.ID)
+		if r.Name == "" {
+			r, err = e.withPresentPath(ctx, r)
 			if err != nil && connectors.KindOf(err) != connectors.NotFound {
 				return walk{}, err
 			}

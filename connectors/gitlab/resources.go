@@ -122,9 +122,7 @@ func apiPath(r connectors.Resource) string { return r.Kind + "s/" + r.ID }
 // identified returns r with its ID, finding it by name if it has none. It has its present path if that was seen lately.
 func (c *connector) identified(ctx context.Context, r connectors.Resource) (connectors.Resource, error) {
 	if numericID.MatchString(r.ID) && isKind(r.Kind) {
-		if path, known := c.paths.get(apiPath(r)); known {
-			r.Name = path
-		}
+		r, _ = c.withRecentPath(r)
 		return r, nil
 	}
 	return c.FindResource(ctx, connectors.Resource{Kind: r.Kind, Name: r.Name})
@@ -140,19 +138,19 @@ func (c *connector) notePath(r connectors.Resource) {
 
 // withPresentPath returns r, which has its ID, under the path that it has today. A rule may name it by an older one.
 func (c *connector) withPresentPath(ctx context.Context, r connectors.Resource) (connectors.Resource, error) {
-	if path, known := c.paths.get(apiPath(r)); known {
-		r.Name = path
+	if r, known := c.withRecentPath(r); known {
 		return r, nil
 	}
 	return c.lookUp(ctx, r.Kind, r.ID)
 }
 
-// withKnownName fills in an empty name, if the resource was seen lately.
-func (c *connector) withKnownName(r connectors.Resource) connectors.Resource {
-	if r.Name == "" {
-		r.Name, _ = c.paths.get(apiPath(r))
+// withRecentPath returns r under the path that it was seen to have lately, or else as it is.
+func (c *connector) withRecentPath(r connectors.Resource) (_ connectors.Resource, known bool) {
+	path, known := c.paths.get(apiPath(r))
+	if known {
+		r.Name = path
 	}
-	return r
+	return r, known
 }
 
 func topLevelOf(name string) string {
