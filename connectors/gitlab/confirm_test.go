@@ -51,6 +51,9 @@ func TestAccessThroughAGroupHiddenFromTheTokenIsFound(t *testing.T) {
 	for name, token := range map[string]func(*fixture){
 		"project token": asProjectMaintainer,
 		"before 17.0":   before17,
+		"17.3 without its flag": func(f *fixture) {
+			f.Configure(sim.Settings{Version: "17.3.7", NoInheritedUsersFlag: true})
+		},
 		"administrator of 14.10": func(f *fixture) {
 			asAdmin(f)
 			f.Configure(sim.Settings{Version: "14.10.5"})

@@ -63,7 +63,7 @@ func (e *edit) hiddenAccessToGroup(ctx context.Context, shown int) (reason strin
 		return "", fmt.Errorf("list the group's projects: %w", err)
 	}
 	const (
-		doubt  = "this token cannot see every invited group before GitLab 17.0"
+		doubt  = "this token cannot see every invited group before GitLab 17.4"
 		remedy = "create an empty project in the group, upgrade GitLab, or use an administrator's token on 16.2 or later"
 	)
 	if len(projects) == 0 {

@@ -85,7 +85,7 @@ func (r *report) describeToken() {
 
 func (r *report) describeSight() {
 	if r.version.Text != "" && sightOf(r.version, r.admin) == seesSome {
-		r.warn("Before 17.0, GitLab hides some invited groups from this token, so a removal or a lower role in a group stays pending " +
+		r.warn("Before 17.4, GitLab hides some invited groups from this token, so a removal or a lower role in a group stays pending " +
 			"until one of the group's projects confirms it; upgrade GitLab, or use an administrator's token on 16.2 or later.")
 	}
 }

@@ -62,7 +62,7 @@ func TestTheReportOnAnAdministratorNeedsNoVersion(t *testing.T) {
 
 func TestTheReportWarnsOfAWeakSetUp(t *testing.T) {
 	for text, tweak := range map[string]func(*fixture){
-		"Before 17.0":      func(f *fixture) { f.Configure(sim.Settings{Version: "16.11.2"}) },
+		"Before 17.4":      func(f *fixture) { f.Configure(sim.Settings{Version: "16.11.2"}) },
 		"only public ones": matchBy(gitlab.Users{Email: "{email}"}),
 		"The role release cannot be given": func(f *fixture) {
 			withCustomRole(f)

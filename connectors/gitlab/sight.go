@@ -14,7 +14,7 @@ import (
 type sight int
 
 const (
-	// seesSome is the sight of most tokens before GitLab 17.0.
+	// seesSome is the sight of most tokens before GitLab 17.4.
 	seesSome sight = iota
 	// seesWhereMember means those that are invited to a resource that the token's account belongs to.
 	seesWhereMember

@@ -25,9 +25,9 @@ func (v version) atLeast(major, minor int) bool {
 
 func (v version) isCommunity() bool { return v.Enterprise != nil && !*v.Enterprise }
 
-// showsInvitedGroups reports whether members/all shows the members of a private
-// invited group to those who are not in it.
-func (v version) showsInvitedGroups() bool { return v.atLeast(17, 0) }
+// showsInvitedGroups reports whether members/all is sure to show the members of a private
+// invited group to those who are not in it. From 17.0 to 17.3 that hangs on a feature flag, which the token cannot read.
+func (v version) showsInvitedGroups() bool { return v.atLeast(17, 4) }
 
 // omitsParentsInvitations reports whether members/all may leave out the groups that are
 // invited to a parent group, whoever asks. GitLab is known to show them from 16.2 on.

@@ -17,7 +17,7 @@ func TestBefore17AChangeInAGroupIsPendingUntilAProjectConfirmsIt(t *testing.T) {
   - {group: staff, grant: {target: code, group: acme/lab, role: maintainer}}
   - {group: guests, grant: {target: code, group: acme/lab, role: guest}}
 `))
-	d.check(0, "Before 17.0", "stays pending")
+	d.check(0, "Before 17.4", "stays pending")
 	alice, bob := d.user("alice"), d.user("bob")
 	staff := d.group("staff", alice, bob)
 	d.group("guests", alice)

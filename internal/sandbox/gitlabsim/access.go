@@ -31,7 +31,7 @@ func (s *Server) sightOf(r *request) sight {
 			return false
 		case invited.visibleTo(r):
 			return true
-		case s.olderThan(17, 0):
+		case s.olderThan(17, 0), s.olderThan(17, 4) && s.settings.NoInheritedUsersFlag:
 			return false
 		case r.scope.kind == project && host != r.scope:
 			return r.scope.parent.access(r.caller) > 0

@@ -142,6 +142,8 @@ type Settings struct {
 	// Version is such as "16.11.2". Empty means 18.9.0. It decides only what
 	// members/all hides, and which ways there are to look for users.
 	Version string
+	// NoInheritedUsersFlag turns off the feature flag webui_members_inherited_users, which 17.4 removed.
+	NoInheritedUsersFlag bool
 	// Community is the Community Edition, which lacks Minimal Access and the endpoints of the paid tiers.
 	Community bool
 	// AdminMode withholds an administrator's rights from tokens that lack the admin_mode scope.
