@@ -42,6 +42,11 @@ func (p *plan) leavesToParent(r *Resource, a *Account) bool {
 	return false
 }
 
+// returnedToIndirectAccess reports whether e stands only for what a leaver reached through another group, and they are back.
+func (p *plan) returnedToIndirectAccess(e *Entry) bool {
+	return p.person.Active && e.Cause == Departure && e.unconfirmed() && !e.mayBeMember(p.target.Now)
+}
+
 // searchAfter has a leaver's memberships listed again after a removal, and their request wait for that.
 func (p *plan) searchAfter(removal *Entry) {
 	s := p.search

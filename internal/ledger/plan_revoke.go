@@ -42,7 +42,7 @@ func (p *plan) unwant(e *Entry) {
 		p.reviewOverlooked(e)
 	case e.Want != "":
 		p.endGrant(e)
-	case p.returnedBeforeAnyWrite(e):
+	case p.returnedBeforeAnyWrite(e), p.returnedToIndirectAccess(e):
 		p.stopManaging(e)
 	case p.asksAgain(e):
 		p.lower(e, Revocation)

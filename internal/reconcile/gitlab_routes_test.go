@@ -160,3 +160,12 @@ func TestGitLabLeaverIsPendingWhileTheirRoutesCannotBeRead(t *testing.T) {
 	g.sim.Inject(gitlabsim.Fault{Path: "/users?page", Status: http.StatusInternalServerError, Times: gitlabsim.Always})
 	g.pending(g.setActive(g.alice, false))
 }
+
+func TestGitLabLeaverWhoIsBackMayKeepAnInvitedGroup(t *testing.T) {
+	g := startWithToken(t, adminToken, webRule)
+	g.putByHand("partners", "alice")
+	g.sim.Share("acme/web", "partners", gitlabsim.Developer)
+	g.pending(g.setActive(g.alice, false))
+	g.setActive(g.alice, true)
+	equal(g.world, "remaining", len(g.pass().Remaining), 0)
+}
