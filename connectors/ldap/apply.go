@@ -23,6 +23,16 @@ type edit struct {
 	user *goldap.Entry
 	// twinValues are the values that a removal has looked for in the group's further lists.
 	twinValues map[class][]string
+	// foundIn has the further lists that held one of those values.
+	foundIn map[class]bool
+}
+
+// keys returns the keys that the change gives for its account.
+func (e *edit) keys() []string {
+	if e.OtherKey == "" {
+		return []string{e.Account.Key}
+	}
+	return []string{e.Account.Key, e.OtherKey}
 }
 
 func (e *edit) settled() bool { return e.result.Outcome != "" }
@@ -96,7 +106,7 @@ func (c *connector) sort(s *session, changes []connectors.Change, results []conn
 			e.leave(connectors.Failed, fmt.Sprintf("%q is not a valid %s", e.values[0], c.class.attribute))
 		case c.protects(s, e):
 		case e.Role == "":
-			e.twinValues = map[class][]string{}
+			e.twinValues, e.foundIn = map[class][]string{}, map[class]bool{}
 			removals = append(removals, e)
 		case e.Role != connectors.PlainRole:
 			e.leave(connectors.Failed, fmt.Sprintf("an LDAP group has no role %q, only members", e.Role))

@@ -135,7 +135,7 @@ func (s *session) firstHiddenOf(dns []string) (string, error) {
 func (c *connector) likelyPlaces(a connectors.Account, containers []string) []string {
 	last := c.class.value(a)
 	if c.class.byUID {
-		last = c.cfg.Users.UIDAttribute + "=" + escapeDN(a.Key) + "," + c.cfg.Users.Base
+		last = c.likelyDN(a.Key)
 	}
 	if !isDN(last) {
 		return nil

@@ -33,10 +33,7 @@ func (c *connector) OtherAccess(ctx context.Context, r connectors.Resource, chan
 			return "the group lists the account under another name, or in a second list of members", err
 		}
 		removals[0].done(false)
-		if err := g.reportHidden(removals); err != nil {
-			return "", err
-		}
-		err = g.reportInherited(removals)
+		err = g.reportOtherAccess(removals)
 		return results[0].Reason, err
 	})
 }

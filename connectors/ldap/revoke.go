@@ -40,12 +40,24 @@ func (g *group) revoke(ctx context.Context, edits []*edit, ownersErr error) erro
 	if ownersErr != nil {
 		return ownersErr
 	}
-	for _, step := range []func([]*edit) error{g.revokeFromTwins, g.reportHidden, g.reportInherited} {
-		if err := step(edits); err != nil {
+	if err := g.revokeFromTwins(edits); err != nil {
+		return err
+	}
+	if err := g.reportOtherAccess(edits); err != nil {
+		return err
+	}
+	g.confirmOnPeers(ctx, edits)
+	return nil
+}
+
+// reportOtherAccess turns Done into Remains for each account that is in the group, or may be,
+// although no list has a value that is known to be its own.
+func (g *group) reportOtherAccess(removals []*edit) error {
+	for _, report := range []func([]*edit) error{g.reportHidden, g.reportUnknownInTwins, g.reportInherited} {
+		if err := report(removals); err != nil {
 			return err
 		}
 	}
-	g.confirmOnPeers(ctx, edits)
 	return nil
 }
 

@@ -97,6 +97,14 @@ func refused(err error) bool {
 	return ok && connectors.KindOf(err) == ""
 }
 
+// unavailable returns err if it ends the whole call, and otherwise nil.
+func unavailable(err error) error {
+	if connectors.KindOf(err) == connectors.Unavailable {
+		return err
+	}
+	return nil
+}
+
 // add adds an entry. Attributes without values are left out.
 func (s *session) add(dn string, attributes map[string][]string) error {
 	request := goldap.NewAddRequest(dn, nil)

@@ -80,15 +80,21 @@ func containsFold(list []string, names ...string) bool {
 // configured class knows as a. Its entry is user, or nil if it has none.
 func (c *connector) twinValues(s *session, a connectors.Account, user *goldap.Entry) ([]string, error) {
 	former := connectors.Account{ID: a.ID}
-	// A DN such as uid=jo,… tells the uid that the account had with it.
-	attribute, value := firstRDN(a.Name)
 	switch {
-	case c.class.byUID && strings.EqualFold(attribute, c.cfg.Users.UIDAttribute):
-		former.Key, former.Name = value, value
-	case !c.class.byUID && attribute != "":
-		former.Key, former.Name = normalDN(a.Name), a.Name
+	case c.class.byUID:
+		former.Name = c.uidIn(a.Name)
+	case isDN(a.Name):
+		former.Name = a.Name
+	default:
+		former.Name = c.likelyDN(a.Name)
 	}
+	former.Key = c.class.key(former.Name)
 	return c.ownValues(s, former, user)
+}
+
+// likelyDN returns the DN that an account with this uid has in most directories.
+func (c *connector) likelyDN(uid string) string {
+	return c.cfg.Users.UIDAttribute + "=" + escapeDN(uid) + "," + c.cfg.Users.Base
 }
 
 // revokeFromTwins repeats the removals that were done.
@@ -100,14 +106,28 @@ func (g *group) revokeFromTwins(removals []*edit) error {
 				return err
 			}
 			if err != nil {
-				e.doubt(fmt.Sprintf("the group may still have the account in %s, which the bind account must be able to read and write: %v", t.class.attribute, err))
+				e.doubt(t.outOfReach(err))
 			}
 		}
+	}
+	return nil
+}
+
+func (t twin) outOfReach(err error) string {
+	return fmt.Sprintf("the group may still have the account in %s, which the bind account must be able to read and write: %v", t.class.attribute, err)
+}
+
+// reportUnknownInTwins turns Done into Remains for each account that a further list may have under an unknown value.
+func (g *group) reportUnknownInTwins(removals []*edit) error {
+	for _, t := range g.twins() {
 		// A uid does not tell where a hidden account is, and a list of DNs may.
 		if t.declared && g.class.byUID {
 			if err := t.reportHidden(removals); err != nil {
 				return err
 			}
+		}
+		if err := t.reportOrphans(removals, g.class); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -137,7 +157,7 @@ func (t twin) revoke(e *edit, configured class) error {
 		if !held {
 			continue
 		}
-		e.result.Before = connectors.PlainRole
+		e.result.Before, e.foundIn[t.class] = connectors.PlainRole, true
 		if err := t.delete(value); err != nil && !t.meansNotListed(err) {
 			return err
 		}
