@@ -38,7 +38,8 @@ type BlockReader interface {
 // lists every managed resource when somebody leaves.
 type MembershipLister interface {
 	// ListMemberships returns all the direct memberships of a, found by its ID, or
-	// an error. An account that no longer exists has none. The error wraps
+	// an error. An account that no longer exists has none, unless a resource still
+	// lists its Key and no other account has that. The error wraps
 	// errors.ErrUnsupported if the credentials do not allow this question.
 	ListMemberships(ctx context.Context, a Account) ([]Membership, error)
 }

@@ -92,7 +92,7 @@ func (p *plan) reviewOverlooked(e *Entry) {
 // enterMemberships deals with the resources in which the target has just shown a leaver.
 func (p *plan) enterMemberships() {
 	seen := p.seen
-	for _, a := range p.existingAccounts() {
+	for _, a := range p.reachableAccounts() {
 		for _, m := range seen.Memberships[a.ID] {
 			r := p.resourceOf(m.Resource)
 			if r == nil || (m.Indirect && (!p.target.Managed(r) || p.leavesToParent(r, a))) {

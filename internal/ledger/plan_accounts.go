@@ -12,7 +12,7 @@ import (
 func (p *plan) addListed(byKey map[string][]*Entry) {
 	stored := *p.stored
 	stored.Entries = slices.Clip(stored.Entries)
-	for _, a := range p.existingAccounts() {
+	for _, a := range p.reachableAccounts() {
 		for _, e := range byKey[a.Key] {
 			isRead := func(other *Entry) bool { return other.Resource == e.Resource && other.sameSubject(e) }
 			if !slices.ContainsFunc(stored.Entries, isRead) {

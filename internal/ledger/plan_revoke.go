@@ -108,11 +108,12 @@ func (p *plan) propose(e, was *Entry) {
 // knew of, or from the entry of another of their accounts.
 func (p *plan) revokeFromAllAccounts(r *Resource) {
 	var why string
+	taken, withdrawn := p.withdrawnFrom(r)
 	bindsThePerson := func(e *Entry) bool { return e.staysRevoked() && e.Prior.Status != LoanEnded }
 	if i := slices.IndexFunc(p.places[r], bindsThePerson); i >= 0 {
 		why = p.places[r][i].Why
-	} else if t, ok := p.withdrawnFrom(r); ok {
-		why = p.whyRevoked(strings.Join(t.Reasons, "; "))
+	} else if withdrawn {
+		why = p.whyRevoked(strings.Join(taken.Reasons, "; "))
 	} else {
 		return
 	}
@@ -121,6 +122,10 @@ func (p *plan) revokeFromAllAccounts(r *Resource) {
 		accounts = slices.DeleteFunc(accounts, func(a *Account) bool { return p.findListed(r, a) == nil })
 	} else if len(accounts) == 0 {
 		accounts = []*Account{nil} // the stand-in
+	}
+	// Only a request reaches these, since their entries go once they are confirmed.
+	if withdrawn && !p.target.Removed {
+		accounts = append(accounts, p.missingAccounts()...)
 	}
 	for _, a := range accounts {
 		e := p.entryFor(r, a)
@@ -142,6 +147,25 @@ func (p *plan) existingAccounts() (accounts []*Account) {
 		}
 	}
 	return accounts
+}
+
+// missingAccounts returns the deleted or hidden accounts that a resource may still list by name.
+func (p *plan) missingAccounts() (accounts []*Account) {
+	if !p.target.Rules.Description.KeysChange {
+		return nil
+	}
+	for i, a := range p.person.Accounts {
+		hasItsKey := func(other Account) bool { return other.exists() && other.Key == a.Key }
+		if !slices.ContainsFunc(p.person.Accounts, hasItsKey) {
+			accounts = append(accounts, &p.person.Accounts[i])
+		}
+	}
+	return accounts
+}
+
+// reachableAccounts returns the accounts that may be members of something.
+func (p *plan) reachableAccounts() []*Account {
+	return append(p.existingAccounts(), p.missingAccounts()...)
 }
 
 // settleStandIn deals with the entry that stands in for an account. Its revocation is

@@ -16,6 +16,9 @@ type Question struct {
 	Names []Values
 	// Leaver is set if the memberships of all their accounts are to be listed.
 	Leaver bool
+	// Missing is set if that includes the accounts that the target no longer shows. Where members
+	// are listed by name, a resource can have the key of an account that is deleted or hidden.
+	Missing bool
 	// MayCreate is set if an account is to be made in case none is found.
 	MayCreate bool
 	// OnlyMemberships is set if the accounts themselves are not asked about.
@@ -52,7 +55,7 @@ func (f *Findings) Paused() bool {
 // See adds to a leaver's memberships those that the listing of a resource shows.
 func (f *Findings) See(r connectors.Resource, member func(key string) connectors.Member) {
 	f.Scanned = append(f.Scanned, r)
-	for _, a := range f.Candidates() {
+	for _, a := range slices.Concat(f.Candidates(), f.missing()) {
 		m := member(a.Key)
 		somebodyElse := m.Account.ID != "" && m.Account.ID != a.ID
 		if m.Role != "" && !somebodyElse {
@@ -75,6 +78,7 @@ func (t *Target) Ask(p *Person, earlier []Values) Question {
 	}
 	q.Names = []Values{p.Values}
 	q.Leaver = !q.search.Active
+	q.Missing = q.Leaver && t.Rules.Description.KeysChange
 	for _, values := range earlier {
 		repeated := slices.ContainsFunc(q.Names, func(v Values) bool { return v.NameKey() == values.NameKey() })
 		if !repeated && t.complete(values) && len(q.Names) < maxNames {
@@ -149,9 +153,38 @@ func (f *Findings) Candidates() (all []connectors.Account) {
 	return all
 }
 
-// UnderFormerKey returns a candidate by the key that it had before its last rename, if it has had one. A
+// missing returns a leaver's accounts that are no candidates, once under each key that they are known to have had.
+func (f *Findings) missing() (all []connectors.Account) {
+	if !f.Question.Missing {
+		return nil
+	}
+	candidates := f.Candidates()
+	for _, a := range f.Question.Accounts {
+		for _, key := range []string{a.Key, a.FormerKey} {
+			isFound := func(c connectors.Account) bool { return c.ID == a.ID || c.Key == key }
+			if key == "" || slices.ContainsFunc(candidates, isFound) {
+				continue
+			}
+			if key != a.Key {
+				a.Key, a.Name = key, key
+			}
+			all = append(all, a.Account)
+		}
+	}
+	return all
+}
+
+// PossibleMembers returns the accounts whose memberships are to be listed for a leaver. One may come twice.
+func (f *Findings) PossibleMembers() (all []connectors.Account) {
+	for _, a := range f.Candidates() {
+		all = append(all, f.underFormerKey(a))
+	}
+	return append(all, f.missing()...)
+}
+
+// underFormerKey returns a candidate by the key that it had before its last rename, if it has had one. A
 // connector finds it by its ID all the same, and so can tell where that key was left behind.
-func (f *Findings) UnderFormerKey(candidate connectors.Account) connectors.Account {
+func (f *Findings) underFormerKey(candidate connectors.Account) connectors.Account {
 	for _, a := range f.Question.Accounts {
 		if a.ID != candidate.ID {
 			continue
@@ -163,9 +196,10 @@ func (f *Findings) UnderFormerKey(candidate connectors.Account) connectors.Accou
 	return candidate
 }
 
-// NewKeys returns the keys of the candidates that none of the person's accounts had when the question was put.
+// NewKeys returns the keys of the candidates and of the missing accounts that none of the person's
+// existing accounts had when the question was put.
 func (f *Findings) NewKeys() (keys []string) {
-	for _, a := range f.Candidates() {
+	for _, a := range slices.Concat(f.Candidates(), f.missing()) {
 		if !slices.ContainsFunc(f.Question.Accounts, func(known Account) bool { return known.exists() && known.Key == a.Key }) {
 			keys = append(keys, a.Key)
 		}

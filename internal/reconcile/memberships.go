@@ -24,8 +24,8 @@ func (r *searchRound) listMemberships(ctx context.Context) error {
 			break // the next sweep tries again
 		}
 		f.Memberships = map[string][]connectors.Membership{}
-		for _, a := range f.Candidates() {
-			memberships, err := r.worker.driver.listMemberships(ctx, f.UnderFormerKey(a))
+		for _, a := range f.PossibleMembers() {
+			memberships, err := r.worker.driver.listMemberships(ctx, a)
 			r.worker.scansForLeavers.Store(errors.Is(err, errors.ErrUnsupported))
 			if errors.Is(err, errors.ErrUnsupported) {
 				untold = append(untold, f)
@@ -35,7 +35,7 @@ func (r *searchRound) listMemberships(ctx context.Context) error {
 				r.failure, f.MembershipsErr = err, err
 				break
 			}
-			f.Memberships[a.ID] = memberships
+			f.Memberships[a.ID] = append(f.Memberships[a.ID], memberships...)
 		}
 	}
 	var err error
