@@ -17,7 +17,7 @@ import (
 // even of a deleted one, since whoever takes that name next would be in them.
 func (c *connector) ListMemberships(ctx context.Context, a connectors.Account) ([]connectors.Membership, error) {
 	return with(ctx, c.pool, func(s *session) ([]connectors.Membership, error) {
-		direct, nested, err := c.groupsOf(s, a)
+		direct, indirect, err := c.groupsOf(s, a)
 		if goldap.IsErrorAnyOf(err, goldap.LDAPResultSizeLimitExceeded, goldap.LDAPResultAdminLimitExceeded) {
 			err = fmt.Errorf("%w: %w", errors.ErrUnsupported, err)
 		}
@@ -25,7 +25,7 @@ func (c *connector) ListMemberships(ctx context.Context, a connectors.Account) (
 			return nil, fmt.Errorf("find the groups of %s: %w", a.Name, err)
 		}
 		var memberships []connectors.Membership
-		for i, entry := range slices.Concat(direct, nested) {
+		for i, entry := range slices.Concat(direct, without(indirect, direct)) {
 			g, err := c.newGroup(s, namesOf(entry)[0], entry)
 			if err != nil {
 				return nil, err
@@ -41,8 +41,8 @@ func (c *connector) ListMemberships(ctx context.Context, a connectors.Account) (
 	})
 }
 
-// groupsOf returns the groups that list a, anywhere in the tree, and those that it is in by nesting.
-func (c *connector) groupsOf(s *session, a connectors.Account) (direct, nested []*goldap.Entry, err error) {
+// groupsOf returns the groups that list a, anywhere in the tree, and those that it is in, or may be in, by another way.
+func (c *connector) groupsOf(s *session, a connectors.Account) (direct, indirect []*goldap.Entry, err error) {
 	more := []string{c.cfg.Users.UIDAttribute, "memberOf"}
 	if c.class.activeDirectory {
 		more = append(more, "primaryGroupID", "objectSid")
@@ -51,11 +51,25 @@ func (c *connector) groupsOf(s *session, a connectors.Account) (direct, nested [
 	if err != nil {
 		return nil, nil, err
 	}
-	if direct, err = c.directGroupsOf(s, a, user); err != nil || user == nil {
-		return direct, nil, err
+	if direct, err = c.directGroupsOf(s, a, user); err != nil {
+		return nil, nil, err
 	}
-	nested, err = c.nestedGroupsOf(s, user, direct)
-	return direct, nested, err
+	if user == nil {
+		indirect, err = c.groupsThatMayHave(s, a)
+	} else {
+		indirect, err = c.nestedGroupsOf(s, user, direct)
+	}
+	return direct, indirect, err
+}
+
+// groupsOfConcern returns the groups that match a filter, which may be empty, and that the bridge is concerned with.
+func (c *connector) groupsOfConcern(s *session, filter string) ([]*goldap.Entry, error) {
+	top, err := s.namingContext(c.cfg.Groups.Base)
+	if err != nil {
+		return nil, err
+	}
+	groups, err := s.searchPages(top, "(&"+c.ofClass()+filter+")", c.groupAttributes()...)
+	return slices.DeleteFunc(groups, func(entry *goldap.Entry) bool { return !c.isConcernedWith(entry.DN) }), err
 }
 
 // directGroupsOf takes a's entry, or nil if it has none.

@@ -9,6 +9,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/scimbridge/scimbridge/internal/sandbox/slapd"
+	"github.com/scimbridge/scimbridge/state"
 )
 
 // alumni is a container whose entries the bridge may read, but for those that hideAlumni hides.
@@ -105,4 +106,25 @@ func TestLDAPRevocationReachesAnAccountThatWasHiddenBeforeTheGrant(t *testing.T)
 	d.pass()
 	d.done(d.leave(d.eng, d.alice))
 	d.listsUIDs("eng", "bob")
+}
+
+func TestLDAPHiddenLeaverIsPendingWhileAManagedGroupMayHaveThem(t *testing.T) {
+	d := startWithoutGrant(t, "", hideAlumni)
+	hidden := d.moveAlice("cn=ex", alumni)
+	d.pass()
+	d.addValue(slapd.GroupDN("eng"), "member", hidden)
+	d.pending(d.setActive(d.alice, false))
+	d.trouble(state.Remains, hidden)
+}
+
+func TestLDAPDeletedLeaverIsPendingWhileAManagedGroupMayHaveTheirUID(t *testing.T) {
+	d := startWithoutGrant(t, "")
+	entry := d.moveAlice("cn=alice", slapd.People)
+	d.pass()
+	d.must(d.ldap.Admin().ModifyDN(ldap.NewModifyDNRequest(entry, "cn=Alice Doe", false, "")))
+	d.pass() // neither of the two DNs that the bridge remembers tells the uid
+	d.addValue(slapd.GroupDN("eng"), "memberUid", "alice")
+	d.must(d.ldap.Delete("cn=Alice Doe," + slapd.People))
+	d.pending(d.setActive(d.alice, false))
+	d.trouble(state.Remains, `memberUid has "alice"`)
 }
