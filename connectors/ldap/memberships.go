@@ -25,7 +25,7 @@ func (c *connector) ListMemberships(ctx context.Context, a connectors.Account) (
 			return nil, fmt.Errorf("find the groups of %s: %w", a.Name, err)
 		}
 		var memberships []connectors.Membership
-		for i, entry := range slices.Concat(direct, without(indirect, direct)) {
+		for i, entry := range slices.Concat(direct, indirect) {
 			g, err := c.newGroup(s, namesOf(entry)[0], entry)
 			if err != nil {
 				return nil, err
@@ -43,7 +43,7 @@ func (c *connector) ListMemberships(ctx context.Context, a connectors.Account) (
 
 // groupsOf returns the groups that list a, anywhere in the tree, and those that it is in, or may be in, by another way.
 func (c *connector) groupsOf(s *session, a connectors.Account) (direct, indirect []*goldap.Entry, err error) {
-	more := []string{c.cfg.Users.UIDAttribute, "memberOf"}
+	more := c.accessAttributes()
 	if c.class.activeDirectory {
 		more = append(more, "primaryGroupID", "objectSid")
 	}
@@ -54,12 +54,21 @@ func (c *connector) groupsOf(s *session, a connectors.Account) (direct, indirect
 	if direct, err = c.directGroupsOf(s, a, user); err != nil {
 		return nil, nil, err
 	}
+	indirect, err = c.indirectGroupsOf(s, a, user, direct)
+	return direct, without(indirect, direct), err
+}
+
+// indirectGroupsOf takes a's entry, or nil if it has none.
+func (c *connector) indirectGroupsOf(s *session, a connectors.Account, user *goldap.Entry, direct []*goldap.Entry) ([]*goldap.Entry, error) {
 	if user == nil {
-		indirect, err = c.groupsThatMayHave(s, a)
-	} else {
-		indirect, err = c.nestedGroupsOf(s, user, direct)
+		return c.groupsThatMayHave(s, a)
 	}
-	return direct, indirect, err
+	nested, err := c.nestedGroupsOf(s, user, direct)
+	if err != nil {
+		return nil, err
+	}
+	primary, err := c.primaryGroupsOf(s, user)
+	return append(nested, without(primary, nested)...), err
 }
 
 // groupsOfConcern returns the groups that match a filter, which may be empty, and that the bridge is concerned with.

@@ -9,10 +9,15 @@ import (
 	"github.com/scimbridge/scimbridge/connectors"
 )
 
+// accessAttributes are those of a user's entry that show a way into a group.
+func (c *connector) accessAttributes() []string {
+	return []string{c.cfg.Users.UIDAttribute, "memberOf", "objectClass", "gidNumber"}
+}
+
 // findOwners finds the entry of each edit's account, and points each edit with
 // an ID at the values that are that account's today.
 func (c *connector) findOwners(s *session, edits []*edit) error {
-	users, locateErr := c.locate(s, accountsOf(edits), "memberOf", c.cfg.Users.UIDAttribute)
+	users, locateErr := c.locate(s, accountsOf(edits), c.accessAttributes()...)
 	if connectors.KindOf(locateErr) == connectors.Unavailable {
 		return locateErr
 	}
