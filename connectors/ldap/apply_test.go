@@ -25,19 +25,19 @@ func TestGrantsGoInBatchesAndTellWhoWasAMember(t *testing.T) {
 	counts := p.count(func() {
 		equal(t, c.revoke(team, accounts[:100]...), slices.Repeat([]connectors.Result{removed}, 100)...)
 	})
-	equal(t, counts, 2, 1, 100, 0)
+	equal(t, counts, 2, 1, 200, 0)
 	// One value that is gone already does not hold the others back.
 	equal(t, c.revoke(team, accounts[99:130]...), append([]connectors.Result{absent}, slices.Repeat([]connectors.Result{removed}, 30)...)...)
 	wantMembers(t, s, "team", loadedUsers(600)[130:]...)
 }
 
-func TestARevocationIsADeleteAndACompareOnAKeptConnection(t *testing.T) {
+func TestARevocationIsADeleteAndTwoComparesOnAKeptConnection(t *testing.T) {
 	s := directory(t, slapd.Options{})
 	must(t, s.AddGroup("team", "alice", "bob"))
 	p := newProxy(t, s)
 	c := open(t, config(p.URL))
 	alice := c.accounts("alice")
-	equal(t, p.count(func() { equal(t, c.revoke(team, alice...), removed) }), 2, 1, 1, 0)
+	equal(t, p.count(func() { equal(t, c.revoke(team, alice...), removed) }), 2, 1, 2, 0)
 }
 
 func TestRemovalsGoAheadOfGrants(t *testing.T) {

@@ -8,24 +8,48 @@ import (
 	"github.com/scimbridge/scimbridge/connectors"
 )
 
-// reportNested turns Done into Remains for each user whose memberOf still names
-// the group. Whether nesting gives access is up to the server: one that resolves
-// it says so in memberOf, and on any other no further request is made.
+// reportNested turns Done into Remains for each user whose memberOf still names the group.
+// Whether nesting gives access is up to the server: one that resolves it says so in
+// memberOf. Where that is hidden, any nested group that has the user counts.
 func (g *group) reportNested(removals []*edit) error {
-	named := slices.DeleteFunc(confirmed(removals), func(e *edit) bool { return e.user == nil || !isMemberOf(e.user, g.dn) })
-	return pipeline(len(named), func(i int) error {
-		e := named[i]
-		user, err := g.s.mustRead(e.user.DN, "memberOf")
-		if err != nil || !isMemberOf(user, g.dn) {
-			return err
-		}
-		direct, err := g.groupsListing(g.s, user.DN)
+	found := slices.DeleteFunc(confirmed(removals), func(e *edit) bool { return e.user == nil })
+	return pipeline(len(found), func(i int) error {
+		e := found[i]
+		named, err := g.isStillNamedBy(e.user)
 		if err != nil {
 			return err
 		}
-		e.doubt("the account's memberOf still names the group; look for a nested group that has the account, or have the server rebuild memberOf")
+		hidden, err := g.hidesMemberOf(g.s, e.user)
+		if err != nil || (!named && !hidden) {
+			return err
+		}
+		direct, err := g.groupsListing(g.s, e.user.DN)
+		if err != nil {
+			return err
+		}
+		if named {
+			e.doubt("the account's memberOf still names the group; look for a nested group that has the account, or have the server rebuild memberOf")
+		}
 		return g.nameInnerGroups(e, direct)
 	})
+}
+
+// isStillNamedBy reports whether the memberOf of a user, who was read before their removal, has g even now.
+func (g *group) isStillNamedBy(user *goldap.Entry) (bool, error) {
+	if !isMemberOf(user, g.dn) {
+		return false, nil
+	}
+	user, err := g.s.mustRead(user.DN, "memberOf")
+	return err == nil && isMemberOf(user, g.dn), err
+}
+
+// hidesMemberOf tells a memberOf that may not be read from one that is empty, or that the server lacks.
+func (c *connector) hidesMemberOf(s *session, user *goldap.Entry) (bool, error) {
+	if len(user.GetEqualFoldAttributeValues("memberOf")) > 0 {
+		return false, nil
+	}
+	_, err := s.holds(user.DN, "memberOf", c.cfg.Groups.Base)
+	return goldap.IsErrorWithCode(err, goldap.LDAPResultInsufficientAccessRights), unavailable(err)
 }
 
 // nameInnerGroups reports those of a user's direct groups that are nested in g, at any depth.
@@ -76,7 +100,11 @@ func (c *connector) nestedGroupsOf(s *session, user *goldap.Entry, direct []*gol
 		directDNs, isDirect[normalDN(entry.DN)] = append(directDNs, entry.DN), true
 	}
 	reached := user.GetEqualFoldAttributeValues("memberOf")
-	if c.class.activeDirectory { // its memberOf has the direct groups alone
+	hidden, err := c.hidesMemberOf(s, user)
+	if err != nil {
+		return nil, err
+	}
+	if hidden || c.class.activeDirectory { // there, memberOf has the direct groups alone
 		if reached, err = c.groupsAbove(s, directDNs); err != nil {
 			return nil, err
 		}

@@ -1,0 +1,20 @@
+package ldap_test
+
+import (
+	"testing"
+
+	"github.com/scimbridge/scimbridge/connectors"
+	"github.com/scimbridge/scimbridge/internal/sandbox/slapd"
+)
+
+func TestAHiddenMemberOfDoesNotHideANestedGroup(t *testing.T) {
+	s := directory(t, slapd.Options{Config: []string{"access to attrs=memberOf by * none", "overlay memberof"}})
+	must(t, s.AddGroup("inner", "alice"))
+	must(t, s.AddGroup("team", "alice", "bob"))
+	addValues(t, s.Admin(), slapd.GroupDN("team"), "member", slapd.GroupDN("inner"))
+	c := open(t, config(s.URL))
+	results := c.revoke(team, c.accounts("alice", "bob")...)
+	wantOutcome(t, results[0], connectors.Remains, "nested group cn=inner")
+	equal(t, results[1:], removed)
+	equal(t, c.memberships(c.accounts("alice")[0]), c.resource("inner"), c.resource("team"))
+}
