@@ -68,12 +68,14 @@ func (g *group) nameInnerGroups(e *edit, direct []string) error {
 
 // contains reports whether g is reached from any of some entries, by way of the groups that list them.
 func (g *group) contains(dns ...string) (bool, error) {
-	above, err := g.groupsAbove(g.s, dns)
-	return slices.ContainsFunc(above, func(dn string) bool { return normalDN(dn) == normalDN(g.dn) }), err
+	isGoal := func(dn string) bool { return normalDN(dn) == normalDN(g.dn) }
+	above, err := g.groupsAbove(g.s, dns, isGoal)
+	return slices.ContainsFunc(above, isGoal), err
 }
 
 // groupsAbove returns the DNs of the groups that list any of some entries, of those that list these, and so on.
-func (c *connector) groupsAbove(s *session, dns []string) (above []string, err error) {
+// It goes no higher once it has met a goal.
+func (c *connector) groupsAbove(s *session, dns []string, isGoal func(dn string) bool) (above []string, err error) {
 	seen := map[string]bool{}
 	for len(dns) > 0 {
 		parents, err := c.groupsListing(s, dns...)
@@ -88,6 +90,9 @@ func (c *connector) groupsAbove(s *session, dns []string) (above []string, err e
 			}
 		}
 		above = append(above, dns...)
+		if slices.ContainsFunc(dns, isGoal) {
+			break
+		}
 	}
 	return above, nil
 }
@@ -105,7 +110,8 @@ func (c *connector) nestedGroupsOf(s *session, user *goldap.Entry, direct []*gol
 		return nil, err
 	}
 	if hidden || c.class.activeDirectory { // there, memberOf has the direct groups alone
-		if reached, err = c.groupsAbove(s, directDNs); err != nil {
+		noGoal := func(string) bool { return false }
+		if reached, err = c.groupsAbove(s, directDNs, noGoal); err != nil {
 			return nil, err
 		}
 	}

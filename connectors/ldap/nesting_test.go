@@ -18,3 +18,20 @@ func TestAHiddenMemberOfDoesNotHideANestedGroup(t *testing.T) {
 	equal(t, results[1:], removed)
 	equal(t, c.memberships(c.accounts("alice")[0]), c.resource("inner"), c.resource("team"))
 }
+
+func TestTheSearchForANestedGroupEndsAtTheGroup(t *testing.T) {
+	s := directory(t, slapd.Options{Config: []string{"access to attrs=memberOf by * none"}})
+	nest := func(outer, inner string) {
+		must(t, s.AddGroup(outer))
+		addValues(t, s.Admin(), slapd.GroupDN(outer), "member", slapd.GroupDN(inner))
+	}
+	must(t, s.AddGroup("inner", "alice"))
+	nest("team", "inner")
+	p := newProxy(t, s)
+	c := open(t, config(p.URL))
+	alice := c.accounts("alice")
+	revoke := func() { wantOutcome(t, c.revoke(team, alice...)[0], connectors.Remains, "cn=inner") }
+	requests := p.count(revoke)
+	nest("division", "team")
+	equal(t, p.count(revoke), requests...)
+}
