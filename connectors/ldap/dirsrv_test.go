@@ -38,6 +38,7 @@ func Test389DirectoryServer(t *testing.T) {
 		"missing":  missingIsToldFromHidden,
 		"renamed":  groupIsFollowedByUniqueID,
 		"nested":   memberOfRevealsNesting,
+		"unique":   identifierDoesNotHideAMember,
 		"moved":    userMovedOutOfSightRemains,
 		"ipa":      manualsRightsAreEnoughInATreeLikeFreeIPAs,
 	} {
@@ -101,6 +102,18 @@ func memberOfRevealsNesting(t *testing.T, d stock) {
 	wantOutcome(t, d.revoke(outer, d.list(inner)...)[0], connectors.Remains, "nested group cn=inner")
 	equal(t, d.revoke(inner, d.users[0]), removed)
 	equal(t, d.revoke(outer, d.users[0]), absent)
+}
+
+func identifierDoesNotHideAMember(t *testing.T, d stock) {
+	const dn = "cn=unique," + dirsrv.Groups
+	must(t, d.Add(dn, map[string][]string{"objectClass": {"groupOfUniqueNames"}, "uniqueMember": {d.users[0].Name + "#'01'B"}}))
+	d.cfg.Groups.Class = "groupOfUniqueNames"
+	d.cfg.BindDN = dirsrv.Manager // the stock rights cover groupOfNames alone
+	c := open(t, d.cfg)
+	equal(t, c.memberships(d.users[0]), c.resource("unique"))
+	equal(t, c.memberships(d.users[1]))
+	equal(t, c.revoke(named("unique"), d.users[0]), removed)
+	equal(t, c.list(named("unique")))
 }
 
 func userMovedOutOfSightRemains(t *testing.T, d stock) {

@@ -101,7 +101,8 @@ func (c *connector) directGroupsOf(s *session, a connectors.Account, user *golda
 	if c.class.activeDirectory && user != nil {
 		return c.withDomainGroups(s, user, groups)
 	}
-	return groups, nil
+	identifying, err := c.groupsIdentifying(s, a, user)
+	return append(groups, without(identifying, groups)...), err
 }
 
 // membershipFilter returns the filter for a group that has a in any of its lists, or "" if none can.
@@ -119,12 +120,7 @@ func (c *connector) membershipFilter(s *session, a connectors.Account, user *gol
 		if len(values) == 0 {
 			continue
 		}
-		// The attribute is seldom indexed, and the object class that brings it is.
-		carriers := anyOf("objectClass", append([]string{"extensibleObject"}, twinCarriers[other.attribute]...))
-		if c.class.activeDirectory {
-			carriers = ""
-		}
-		terms += "(&" + carriers + anyOf(other.attribute, values) + ")"
+		terms += "(&" + carriersOf(other) + anyOf(other.attribute, values) + ")"
 	}
 	return "(|" + terms + ")", nil
 }

@@ -24,6 +24,9 @@ func (c *connector) OtherAccess(ctx context.Context, r connectors.Resource, chan
 		if err := c.findOwners(s, removals); err != nil {
 			return "", err
 		}
+		if err := g.addIdentified(removals); err != nil {
+			return "", err
+		}
 		for _, t := range g.twins() {
 			if err := t.findValues(removals[0], g.class); err != nil {
 				return "", err

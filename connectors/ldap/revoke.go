@@ -32,6 +32,9 @@ func (g *group) revoke(ctx context.Context, edits []*edit, ownersErr error) erro
 	if connectors.KindOf(ownersErr) == connectors.Unavailable {
 		return ownersErr
 	}
+	if err := g.addIdentified(edits); err != nil {
+		return err
+	}
 	for chunk := range slices.Chunk(edits, batch) {
 		if err := g.deleteAll(chunk); err != nil {
 			return err

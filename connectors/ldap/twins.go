@@ -23,6 +23,14 @@ var twinCarriers = map[string][]string{
 	"memberUid":    {"posixGroup"},
 }
 
+// carriersOf is the filter for the groups that can have a list. Its attribute is seldom indexed, and objectClass is.
+func carriersOf(list class) string {
+	if list.activeDirectory {
+		return ""
+	}
+	return anyOf("objectClass", append([]string{"extensibleObject"}, twinCarriers[list.attribute]...))
+}
+
 // twinClasses returns the ways to list members, other than the configured one.
 func (c *connector) twinClasses() []class {
 	if c.class.activeDirectory {
@@ -134,10 +142,15 @@ func (g *group) reportUnknownInTwins(removals []*edit) error {
 }
 
 // findValues notes in a removal which values stand for its account in t.
-func (t twin) findValues(e *edit, configured class) (err error) {
-	e.twinValues[t.class], err = e.underEachKey(func(a connectors.Account) ([]string, error) {
+func (t twin) findValues(e *edit, configured class) error {
+	values, err := e.underEachKey(func(a connectors.Account) ([]string, error) {
 		return t.twinValues(t.s, connectors.Account{ID: a.ID, Name: configured.value(a)}, e.user)
 	})
+	if err != nil {
+		return err
+	}
+	withIdentifier, err := t.readIdentified()
+	e.twinValues[t.class] = append(values, withIdentifier.of(values)...)
 	if err == nil && e.user != nil && len(t.memberValues(e.user)) == 0 {
 		return t.proveNoUID(e.user)
 	}
