@@ -27,7 +27,7 @@ func (c *connector) numbersGroups() bool {
 }
 
 // newAttributes returns the attributes of g when it is created, but for its gidNumber.
-func (g *group) newAttributes(members []string) map[string][]string {
+func (g *group) newAttributes(members lists) map[string][]string {
 	attributes := map[string][]string{}
 	template := g.cfg.Groups.Template
 	if template != nil {
@@ -35,11 +35,13 @@ func (g *group) newAttributes(members []string) map[string][]string {
 	}
 	attributes["objectClass"] = g.newClasses()
 	attributes["cn"] = []string{g.name}
-	attributes[g.class.attribute] = members
 	for _, t := range g.twins() {
 		if t.declared && t.class.neverEmpty {
 			attributes[t.class.attribute] = []string{g.cfg.Groups.Placeholder}
 		}
+	}
+	for attribute, values := range members {
+		attributes[attribute] = append(attributes[attribute], values...)
 	}
 	// Where the name will not do as a logon name, the server makes one up.
 	isLogonName := !strings.ContainsAny(g.name, `"/\[]:;|=,+*?<>`) && !strings.HasSuffix(g.name, ".")
@@ -50,7 +52,7 @@ func (g *group) newAttributes(members []string) map[string][]string {
 }
 
 // create creates the group with its first members.
-func (g *group) create(ctx context.Context, members []string) error {
+func (g *group) create(ctx context.Context, members lists) error {
 	attributes := g.newAttributes(members)
 	var gid int
 	if g.numbersGroups() {

@@ -2,6 +2,7 @@ package ldap
 
 import (
 	"context"
+	"maps"
 
 	goldap "github.com/go-ldap/ldap/v3"
 
@@ -40,7 +41,10 @@ func (g *group) grant(ctx context.Context, edits []*edit) error {
 			distinct = append(distinct, e)
 		}
 	}
-	if err := g.addAll(ctx, distinct); err != nil {
+	if err := g.startTwins(ctx, distinct, twins); err != nil {
+		return err
+	}
+	if err := g.addAll(ctx, unsettled(distinct)); err != nil {
 		return err
 	}
 	for t, use := range twins {
@@ -53,6 +57,29 @@ func (g *group) grant(ctx context.Context, edits []*edit) error {
 		repeat.result.Before = original.result.After
 	}
 	return nil
+}
+
+// startTwins makes the grants in the main list and in the undecided ones with one request, and takes those
+// out of twins. After a lost answer between two requests, they would look unused for good.
+// If the server refuses, it leaves everything to the separate requests.
+func (g *group) startTwins(ctx context.Context, edits []*edit, twins map[twin]twinUse) error {
+	members := lists{g.class.attribute: valuesOf(edits)}
+	for t, use := range twins {
+		for _, e := range edits {
+			if values := t.memberValues(e.user); use == undecided && len(values) > 0 {
+				members[t.class.attribute] = append(members[t.class.attribute], values[0])
+			}
+		}
+	}
+	if len(members) == 1 {
+		return nil
+	}
+	err := g.addTo(ctx, members, edits)
+	if refused(err) {
+		return nil
+	}
+	maps.DeleteFunc(twins, func(_ twin, use twinUse) bool { return use == undecided })
+	return err
 }
 
 // grantee points e at the account as it is now, or settles it.
@@ -110,13 +137,21 @@ func (g *group) addHalving(ctx context.Context, edits []*edit) error {
 	return nil
 }
 
-// add sends one request, and settles the edits if it succeeds.
-func (g *group) add(ctx context.Context, edits []*edit) (err error) {
+// lists has member values by their attribute.
+type lists map[string][]string
+
+// add is addTo for the main list alone.
+func (g *group) add(ctx context.Context, edits []*edit) error {
 	if len(edits) == 0 {
 		return nil
 	}
+	return g.addTo(ctx, lists{g.class.attribute: valuesOf(edits)}, edits)
+}
+
+// addTo sends one request, and settles the edits if it succeeds.
+func (g *group) addTo(ctx context.Context, members lists, edits []*edit) (err error) {
 	if g.missing {
-		err = g.create(ctx, valuesOf(edits))
+		err = g.create(ctx, members)
 		if goldap.IsErrorWithCode(err, goldap.LDAPResultEntryAlreadyExists) {
 			// Either another call has just created it, or its logon name is taken.
 			entry, readErr := g.s.read(g.dn, g.ofClass(), noAttributes)
@@ -126,7 +161,11 @@ func (g *group) add(ctx context.Context, edits []*edit) (err error) {
 			g.missing = entry == nil
 		}
 	} else {
-		err = g.s.modify(g.dn, g.class.attribute, valuesOf(edits), nil)
+		request := goldap.NewModifyRequest(g.dn, nil)
+		for attribute, values := range members {
+			request.Add(attribute, values)
+		}
+		err = g.s.send(request)
 	}
 	if err == nil {
 		for _, e := range edits {

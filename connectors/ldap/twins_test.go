@@ -5,7 +5,10 @@ import (
 	"slices"
 	"testing"
 
+	goldap "github.com/go-ldap/ldap/v3"
+
 	"github.com/scimbridge/scimbridge/connectors"
+	"github.com/scimbridge/scimbridge/connectors/ldap"
 	"github.com/scimbridge/scimbridge/internal/sandbox/slapd"
 )
 
@@ -121,4 +124,21 @@ func TestObservingSeesTheSecondList(t *testing.T) {
 	before := reaches()
 	addValues(t, s.Admin(), slapd.GroupDN("team"), "memberUid", "carol")
 	equal(t, []bool{before, reaches()}, false, true)
+}
+
+func TestALostAnswerToAFirstGrantLeavesNoListUnfilled(t *testing.T) {
+	s := directory(t, slapd.Options{RFC2307bis: true})
+	p := newProxy(t, s)
+	cfg := config(p.URL)
+	cfg.Groups.Template = &ldap.GroupTemplate{Classes: []string{"posixGroup"}}
+	c := open(t, cfg)
+	accounts := c.accounts("alice", "bob")
+	p.on(goldap.ApplicationAddRequest, dropAnswer)
+	_, err := c.Apply(t.Context(), team, changes(member, accounts...))
+	wantError(t, err, connectors.Unavailable, "")
+
+	for _, a := range accounts { // the bridge retries in smaller calls
+		equal(t, c.grant(team, a), kept)
+	}
+	wantValues(t, s, "team", "memberUid", "alice", "bob")
 }
