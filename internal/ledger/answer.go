@@ -3,6 +3,7 @@ package ledger
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/scimbridge/scimbridge/connectors"
 )
@@ -38,6 +39,7 @@ func (a Answer) RelatedKeys() []string {
 // Answered enters the target's answer in the entry, and what it did in the audit log.
 func (t *Target) Answered(a Answer, changes *Changes) {
 	e, result := a.Entry, a.Result
+	since := e.Since
 	a.repeated = e.Attempts > 0 || e.Unanswered
 	if result.Outcome == connectors.NoAccount && e.Want == "" {
 		result.Outcome = connectors.Done
@@ -67,6 +69,10 @@ func (t *Target) Answered(a Answer, changes *Changes) {
 		t.retry(e, Pending, result.Reason)
 	default:
 		t.retry(e, Pending, cmp.Or(result.Reason, "the connector gave no outcome"))
+	}
+	if !e.Since.Equal(since) {
+		changes.Put = append(changes.Put, e) // an update would not save Since
+		return
 	}
 	changes.Updated = append(changes.Updated, e)
 }
@@ -135,6 +141,7 @@ func (t *Target) confirm(a Answer, changes *Changes) {
 	}
 	if e.Lowers() && e.State != Settling {
 		changes.RevokeTimes = append(changes.RevokeTimes, t.Now.Sub(e.Since))
+		t.redateIfLate(e)
 	}
 	if e.Protection == ByConnector {
 		e.Protection = Unprotected
@@ -153,6 +160,15 @@ func (t *Target) confirm(a Answer, changes *Changes) {
 		}
 	default:
 		e.become(Revoked, "")
+	}
+}
+
+// redateIfLate has a removal that took long count from now. When a target's servers
+// differ, the recent removals are repeated, and this one has only just been made.
+func (t *Target) redateIfLate(e *Entry) {
+	const late = time.Minute
+	if e.removes() && t.Now.Sub(e.Since) > late {
+		e.Since = t.Now
 	}
 }
 

@@ -41,7 +41,7 @@ type Entry struct {
 	// Mark is the entry's stamp: the store's serial number when it last took access away.
 	// Requests up to that number wait for the entry. It is zero if none does.
 	Mark int64
-	// Since is when the work was asked for, and Due when it is next tried: zero for never.
+	// Since is when the work was asked for, or when a late removal was made. Due is when it is next tried: zero for never.
 	Since, Due time.Time
 	Attempts   int64
 	// Doubt is until when access may come back by itself, as by a write that timed out.
