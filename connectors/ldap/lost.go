@@ -12,7 +12,7 @@ func (c *connector) groupsThatMayHave(s *session, a connectors.Account) (doubtfu
 	mayBeHidden := !c.class.activeDirectory && !c.cfg.Accounts.MissingMeansDeleted
 	filter := ""
 	if !mayBeHidden {
-		filter = c.hasSecondList()
+		filter = c.mayHaveTwins()
 	}
 	groups, err := c.groupsOfConcern(s, filter)
 	if err != nil {
@@ -36,11 +36,14 @@ func (c *connector) groupsThatMayHave(s *session, a connectors.Account) (doubtfu
 	return doubtful, nil
 }
 
-// hasSecondList is the filter for a group that has values in a further list.
-func (c *connector) hasSecondList() string {
+// mayHaveTwins is the filter for a group that may have values in a further list.
+func (c *connector) mayHaveTwins() string {
+	if c.class.activeDirectory {
+		return "(memberUid=*)"
+	}
 	var terms string
 	for _, other := range c.twinClasses() {
-		terms += "(" + other.attribute + "=*)"
+		terms += carriersOf(other)
 	}
 	return "(|" + terms + ")"
 }

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
-	"time"
 
 	goldap "github.com/go-ldap/ldap/v3"
 
@@ -123,67 +121,6 @@ func (c *connector) membershipFilter(s *session, a connectors.Account, user *gol
 		terms += "(&" + carriersOf(other) + anyOf(other.attribute, values) + ")"
 	}
 	return "(|" + terms + ")", nil
-}
-
-// searchProofLife is how long the proof for a large directory is relied on.
-// It reads every group, which is too slow to do for each leaver.
-const searchProofLife = 5 * time.Minute
-
-// searchProof says until when proveSearchable need not ask again.
-type searchProof struct {
-	mu    sync.Mutex
-	until time.Time
-}
-
-func (p *searchProof) holds() bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return time.Now().Before(p.until)
-}
-
-func (p *searchProof) renew() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.until = time.Now().Add(searchProofLife)
-}
-
-// proveSearchable fails if a group below groups.base hides its members, since
-// a search by member passes over such a group without a word.
-func (c *connector) proveSearchable(s *session) error {
-	if _, err := s.mustRead(c.cfg.Groups.Base, noAttributes); err != nil {
-		return err
-	}
-	if c.class.activeDirectory || c.searchable.holds() {
-		return nil
-	}
-	all, err := s.searchAll(subtree(c.cfg.Groups.Base, c.ofClass(), noAttributes))
-	if err != nil {
-		return err
-	}
-	if err := c.refuseReferrals(all); err != nil {
-		return fmt.Errorf("%w: %w", errors.ErrUnsupported, err)
-	}
-	// A filter on a hidden attribute is undefined, and so is its negation.
-	hasMembers := "(" + c.class.attribute + "=*)"
-	answers := "(|" + hasMembers + "(!" + hasMembers + "))"
-	open, err := s.searchPages(c.cfg.Groups.Base, "(&"+c.ofClass()+answers+")", noAttributes)
-	if err != nil {
-		return err
-	}
-	for _, entry := range without(all.Entries, open) {
-		// It may only have been deleted between the two searches.
-		still, err := s.read(entry.DN, anyEntry, noAttributes)
-		if err != nil {
-			return err
-		}
-		if still != nil {
-			return fmt.Errorf("%w: the bind account may not search the members of %s", errors.ErrUnsupported, entry.DN)
-		}
-	}
-	if len(all.Entries) > batch {
-		c.searchable.renew()
-	}
-	return nil
 }
 
 // without returns the entries of all that are not among some.

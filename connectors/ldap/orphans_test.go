@@ -97,3 +97,17 @@ func TestAnUnreadableSecondListMayHaveADeletedAccount(t *testing.T) {
 	must(t, s.Delete(dnByCN("alice")))
 	wantOutcome(t, c.revoke(team, alice...)[0], connectors.Remains, "must be able to read")
 }
+
+func TestADeletedAccountMayBeInEveryGroupThatHasAnOrphan(t *testing.T) {
+	s := namedByCN(t)
+	must(t, s.Add(slapd.GroupDN("clean"), map[string][]string{
+		"objectClass": {"groupOfNames", "posixGroup"}, "gidNumber": {"2"}, "member": {dnByCN("bob")}, "memberUid": {"bob"},
+	}))
+	cfg := config(s.URL)
+	cfg.Accounts.MissingMeansDeleted = true
+	c := open(t, cfg)
+	alice := c.accounts("alice")[0]
+	must(t, s.Delete(alice.Name))
+	replaceValues(t, s, slapd.GroupDN("team"), "member", dnByCN("bob"))
+	equal(t, c.memberships(alice), c.resource("team"))
+}

@@ -55,11 +55,8 @@ func (c *connector) primaryGroupsOf(s *session, user *goldap.Entry) ([]*goldap.E
 	if hidden {
 		filter = "(gidNumber=*)"
 	}
-	// A filter on a hidden gidNumber matches nothing, so every posixGroup is looked at.
-	groups, err := c.groupsOfConcern(s, "(|(objectClass=posixGroup)"+filter+")")
+	groups, err := c.groupsOfConcern(s, filter)
 	uids := user.GetEqualFoldAttributeValues(c.cfg.Users.UIDAttribute)
-	return slices.DeleteFunc(groups, func(group *goldap.Entry) bool {
-		isPrivate := containsFold(namesOf(group), uids...)
-		return isPrivate || primaryGIDReason(user, group) == ""
-	}), err
+	isPrivate := func(group *goldap.Entry) bool { return containsFold(namesOf(group), uids...) }
+	return slices.DeleteFunc(groups, isPrivate), err
 }

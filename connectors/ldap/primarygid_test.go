@@ -54,7 +54,12 @@ func TestAHiddenGIDNumberMayBeThePrimaryOne(t *testing.T) {
 			wantOutcome(t, c.revoke(team, erin...)[0], connectors.Remains, "may not read the gidNumber")
 			equal(t, c.revoke(c.resource("plain"), erin...), removed)
 			equal(t, c.revoke(team, c.accounts("alice")...), removed) // she has no primary group
-			equal(t, c.memberships(erin[0]), c.resource("team"))
+			if base == slapd.People {
+				equal(t, c.memberships(erin[0]), c.resource("team"))
+				return
+			}
+			_, err := c.Connector.(connectors.MembershipLister).ListMemberships(t.Context(), erin[0])
+			wantError(t, err, "", "may not search the gidNumber")
 		})
 	}
 }
