@@ -55,8 +55,9 @@ type Membership struct {
 	// names are looked up. No rule or pattern means it, whatever its name, so it
 	// counts only if the bridge knows its ID. Plugins have none.
 	OutOfReach bool `json:"outOfReach,omitempty"`
-	// Indirect is set if the account is no member itself, and has the access through
-	// a nested group. A connector need not list those. Plugins have none.
+	// Indirect is set if the account is no member itself, and has the access, or may have it,
+	// by another way, such as a nested group. A removal then says what remains.
+	// A connector need not list those. Plugins have none.
 	Indirect bool `json:"indirect,omitempty"`
 }
 

@@ -21,6 +21,12 @@ func (t *Target) Manages(found connectors.Resource) bool {
 	return t.Managed(r)
 }
 
+// needsEntryForIndirect reports whether a leaver's request is to wait for their indirect access to r.
+func (p *plan) needsEntryForIndirect(r *Resource, a *Account) bool {
+	isToLoseIt := p.target.Managed(r) || p.target.Rules.Settings.LeaversEverywhere
+	return isToLoseIt && !p.leavesToParent(r, a)
+}
+
 // leavesToParent reports whether a's indirect access to r needs no entry, since it has a role in a
 // resource above r. That role hides any other route, so the search is made again once it is gone.
 func (p *plan) leavesToParent(r *Resource, a *Account) bool {

@@ -95,7 +95,7 @@ func (p *plan) enterMemberships() {
 	for _, a := range p.reachableAccounts() {
 		for _, m := range seen.Memberships[a.ID] {
 			r := p.resourceOf(m.Resource)
-			if r == nil || (m.Indirect && (!p.target.Managed(r) || p.leavesToParent(r, a))) {
+			if r == nil || (m.Indirect && !p.needsEntryForIndirect(r, a)) {
 				continue
 			}
 			known := p.find(r, a)

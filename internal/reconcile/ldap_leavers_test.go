@@ -128,3 +128,36 @@ func TestLDAPDeletedLeaverIsPendingWhileAManagedGroupMayHaveTheirUID(t *testing.
 	d.pending(d.setActive(d.alice, false))
 	d.trouble(state.Remains, `memberUid has "alice"`)
 }
+
+// addUnixUser adds erin, whose primary group has the given number, and returns her user.
+func (d directory) addUnixUser(gid string) string {
+	d.must(d.ldap.Add(slapd.UserDN("erin"), map[string][]string{
+		"objectClass": {"account", "posixAccount"}, "cn": {"erin"}, "uidNumber": {"1"}, "gidNumber": {gid}, "homeDirectory": {"/home/erin"},
+	}))
+	return d.stranger("erin")
+}
+
+func TestLDAPLeaverIsPendingEverywhereThatTheyHaveAccessIndirectly(t *testing.T) {
+	d := startWithoutGrant(t, "leavers: everywhere")
+	d.addUnixGroup("unmanaged", "200")
+	d.pending(d.setActive(d.addUnixUser("200"), false))
+	d.trouble(state.Remains, "primary group")
+}
+
+func TestLDAPLeaverIsLookedForInFullWhereGroupsCannotBeSearched(t *testing.T) {
+	d := startWithoutGrant(t, "", "access to dn.exact="+slapd.GroupDN("secret")+" attrs=member by * none")
+	d.must(d.ldap.AddGroup("secret", "bob"))
+	d.addValue(slapd.GroupDN("eng"), "memberUid", "alice")
+	d.done(d.setActive(d.alice, false))
+	d.listsUIDs("eng", "bob")
+
+	d.pending(d.setActive(d.addUnixUser("100"), false))
+	d.trouble(state.Remains, "primary group")
+}
+
+func TestLDAPLeaverIsPendingWhileAManagedGroupHidesItsSecondList(t *testing.T) {
+	d := startWithoutGrant(t, "", "access to attrs=memberUid by * none")
+	d.addValue(slapd.GroupDN("eng"), "memberUid", "alice")
+	d.pending(d.setActive(d.alice, false))
+	d.trouble(state.Remains, "memberUid")
+}

@@ -183,6 +183,29 @@ func (r *searchRound) lookIn(ctx context.Context, place connectors.Resource, lea
 	}
 	for _, f := range leavers {
 		f.See(place, members.get)
+		if err := r.lookBeyondListing(ctx, place, f); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// lookBeyondListing asks about the access to a resource that no listing shows under a leaver's key,
+// as in an LDAP group's second list of members. If the target refuses to say, a removal will tell why.
+func (r *searchRound) lookBeyondListing(ctx context.Context, place connectors.Resource, f *ledger.Findings) error {
+	reader, ok := r.worker.driver.connector.(observable)
+	if !ok || r.inSweep || !r.worker.followsRenames() {
+		return nil
+	}
+	for _, a := range f.PossibleMembers() {
+		how, err := reader.OtherAccess(ctx, place, connectors.Change{Account: a})
+		switch {
+		case connectors.KindOf(err) == connectors.NotFound:
+		case connectors.KindOf(err) != "":
+			return err
+		case how != "" || err != nil:
+			f.Memberships[a.ID] = append(f.Memberships[a.ID], connectors.Membership{Resource: place, Role: connectors.PlainRole, Indirect: true})
+		}
 	}
 	return nil
 }
