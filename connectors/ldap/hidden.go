@@ -95,6 +95,38 @@ func (c *connector) doubtDeletion(s *session, a connectors.Account, places func(
 	return mayNotRead(place, ", or set accounts.missing_means_deleted if no person's account is moved there"), err
 }
 
+// doubtAbsences gives a problem to each query that must be sure and has no hit, if a hidden entry
+// below users.base has the person's name. It can tell only where DNs start with that name.
+func (c *connector) doubtAbsences(s *session, people []connectors.Person, queries []query) error {
+	if c.class.activeDirectory || !containsFold([]string{"uid", "cn"}, c.matcher.attribute) {
+		return nil
+	}
+	blank := sync.OnceValues(func() ([]string, error) { return s.blankContainers(c.cfg.Users.Base) })
+	for i, p := range people {
+		q := &queries[i]
+		if !p.MustBeSure || len(q.hits) > 0 || q.problem != nil {
+			continue
+		}
+		containers, err := blank()
+		if err != nil {
+			return err
+		}
+		rdn := c.matcher.attribute + "=" + escapeDN(q.value)
+		places := []string{rdn + "," + c.cfg.Users.Base}
+		for _, container := range containers {
+			if below(container, c.cfg.Users.Base) {
+				places = append(places, rdn+","+container)
+			}
+		}
+		place, err := s.firstHiddenOf(places)
+		if unavailable(err) != nil { // a read-only replica answers no probe, which is no sign
+			return err
+		}
+		q.problem = mayNotRead(place, "")
+	}
+	return nil
+}
+
 // mayHideAccounts reports whether a leaver's block needs more than the lack of a sign that their account
 // is hidden. Only Active Directory can be asked whether an entry that no search shows exists.
 func (c *connector) mayHideAccounts() bool {

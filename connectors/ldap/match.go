@@ -69,6 +69,9 @@ func (c *connector) findAccounts(s *session, people []connectors.Person) ([]conn
 	if err == nil && !slices.ContainsFunc(open, func(q *query) bool { return len(q.hits) > 0 }) {
 		_, err = s.mustRead(c.cfg.Users.Base, noAttributes)
 	}
+	if err == nil {
+		err = c.doubtAbsences(s, people, queries)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("find accounts: %w", err)
 	}

@@ -161,3 +161,14 @@ func TestLDAPLeaverIsPendingWhileAManagedGroupHidesItsSecondList(t *testing.T) {
 	d.pending(d.setActive(d.alice, false))
 	d.trouble(state.Remains, "memberUid")
 }
+
+func TestLDAPLeaverWhoseAccountWasAlwaysHiddenIsPending(t *testing.T) {
+	d := startWithoutGrant(t, "", "access to dn.exact="+slapd.UserDN("carol")+" by * none")
+	d.must(d.ldap.AddUsers("carol"))
+	d.must(d.ldap.AddMember("eng", "carol"))
+	d.done(d.setActive(d.stranger("nobody"), false))
+
+	d.restart(setup{target: d.setup.target, rules: d.setup.rules, reconcile: "interval: 10000h, revoke_wait: 200ms"})
+	d.pending(d.setActive(d.stranger("carol"), false))
+	d.contains(fmt.Sprintf("%+v", d.pass()), "may not read "+slapd.UserDN("carol"))
+}
