@@ -105,9 +105,9 @@ type Resource struct {
 type Person struct {
 	// Attributes has no entry for a placeholder that the user has no value for.
 	Attributes map[string]string `json:"attributes"`
-	// MustBeSure is set if their leaving is done once no account is found. The connector then
+	// ReportIfHidden is set if their leaving is done once no account is found. The connector then
 	// answers with a Problem if there is a sign of a hidden one. Plugins do not see it.
-	MustBeSure bool `json:"-"`
+	ReportIfHidden bool `json:"-"`
 }
 
 // Account is a user of the target.

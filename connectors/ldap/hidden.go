@@ -28,7 +28,7 @@ func (s *session) isHidden(dn string) (bool, error) {
 			return true, nil
 		}
 		return exists, err
-	case goldap.IsErrorAnyOf(err, goldap.LDAPResultInvalidDNSyntax, goldap.LDAPResultReferral):
+	case goldap.IsErrorWithCode(err, goldap.LDAPResultInvalidDNSyntax), s.meansReadOnly(err):
 		return false, err
 	case err == nil || refused(err):
 		return true, nil
@@ -47,7 +47,7 @@ func (c *connector) doubtDeletions(s *session, accounts []connectors.Account, us
 			return nil
 		}
 		doubt, err := c.doubtDeletion(s, a, places)
-		if goldap.IsErrorWithCode(err, goldap.LDAPResultReferral) {
+		if s.meansReadOnly(err) {
 			doubt, err = err, nil // a read-only replica answers no probe, which is no trouble for the other accounts
 		}
 		if doubt != nil {
@@ -95,7 +95,7 @@ func (c *connector) doubtDeletion(s *session, a connectors.Account, places func(
 	return mayNotRead(place, ", or set accounts.missing_means_deleted if no person's account is moved there"), err
 }
 
-// doubtAbsences gives a problem to each query that must be sure and has no hit, if a hidden entry
+// doubtAbsences gives a problem to each query that asks for it and has no hit, if a hidden entry
 // below users.base has the person's name. It can tell only where DNs start with that name.
 func (c *connector) doubtAbsences(s *session, people []connectors.Person, queries []query) error {
 	if c.class.activeDirectory || !containsFold([]string{"uid", "cn"}, c.matcher.attribute) {
@@ -104,7 +104,7 @@ func (c *connector) doubtAbsences(s *session, people []connectors.Person, querie
 	blank := sync.OnceValues(func() ([]string, error) { return s.blankContainers(c.cfg.Users.Base) })
 	for i, p := range people {
 		q := &queries[i]
-		if !p.MustBeSure || len(q.hits) > 0 || q.problem != nil {
+		if !p.ReportIfHidden || len(q.hits) > 0 || q.problem != nil {
 			continue
 		}
 		containers, err := blank()

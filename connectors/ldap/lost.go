@@ -6,9 +6,9 @@ import (
 	"github.com/scimbridge/scimbridge/connectors"
 )
 
-// groupsThatMayHave returns the groups in which the removal of an account that was not found
+// groupsInDoubt returns the groups in which the removal of an account that was not found
 // would stay open. No search by member finds them, since the value that they may have is unknown.
-func (c *connector) groupsThatMayHave(s *session, a connectors.Account) (doubtful []*goldap.Entry, err error) {
+func (c *connector) groupsInDoubt(s *session, a connectors.Account) (doubtful []*goldap.Entry, err error) {
 	mayBeHidden := !c.class.activeDirectory && !c.cfg.Accounts.MissingMeansDeleted
 	filter := ""
 	if !mayBeHidden {

@@ -59,7 +59,7 @@ func (c *connector) groupsOf(s *session, a connectors.Account) (direct, indirect
 // indirectGroupsOf takes a's entry, or nil if it has none.
 func (c *connector) indirectGroupsOf(s *session, a connectors.Account, user *goldap.Entry, direct []*goldap.Entry) ([]*goldap.Entry, error) {
 	if user == nil {
-		return c.groupsThatMayHave(s, a)
+		return c.groupsInDoubt(s, a)
 	}
 	nested, err := c.nestedGroupsOf(s, user, direct)
 	if err != nil {
@@ -99,7 +99,7 @@ func (c *connector) directGroupsOf(s *session, a connectors.Account, user *golda
 	if c.class.activeDirectory && user != nil {
 		return c.withDomainGroups(s, user, groups)
 	}
-	identifying, err := c.groupsIdentifying(s, a, user)
+	identifying, err := c.groupsWithSuffixed(s, a, user)
 	return append(groups, without(identifying, groups)...), err
 }
 

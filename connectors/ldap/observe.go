@@ -24,7 +24,7 @@ func (c *connector) OtherAccess(ctx context.Context, r connectors.Resource, chan
 		if err := c.findOwners(s, removals); err != nil {
 			return "", err
 		}
-		if err := g.addIdentified(removals); err != nil {
+		if err := g.addSuffixed(removals); err != nil {
 			return "", err
 		}
 		for _, t := range g.twins() {

@@ -15,13 +15,13 @@ import (
 
 // reportOrphans turns Done into Remains for each account that may be one of t's orphans.
 func (t twin) reportOrphans(removals []*edit, configured class) error {
-	unsure := slices.DeleteFunc(confirmed(removals), func(e *edit) bool { return t.knowsValues(e, configured) })
+	unsure := slices.DeleteFunc(confirmed(removals), func(e *edit) bool { return !t.mayHaveUnknownValue(e, configured) })
 	if len(unsure) == 0 {
 		return nil
 	}
 	orphans, err := t.orphans(unsure)
 	for _, e := range unsure {
-		theirs := slices.DeleteFunc(slices.Clone(orphans), func(value string) bool { return t.isAnothers(value, e) })
+		theirs := slices.DeleteFunc(slices.Clone(orphans), func(value string) bool { return t.tellsAnotherUID(value, e) })
 		switch {
 		case err != nil:
 			e.doubt(t.outOfReach(err))
@@ -33,11 +33,11 @@ func (t twin) reportOrphans(removals []*edit, configured class) error {
 	return unavailable(err)
 }
 
-// knowsValues reports whether the values that e has looked for in t are all that can stand for its account.
-func (t twin) knowsValues(e *edit, configured class) bool {
-	meansOneKey := e.Account.ID == ""
-	if meansOneKey || t.class.byUID == configured.byUID {
-		return true
+// mayHaveUnknownValue reports whether t may list e's account under a value that e has not looked for.
+func (t twin) mayHaveUnknownValue(e *edit, configured class) bool {
+	// A change without an ID is about its key alone.
+	if e.Account.ID == "" || t.class.byUID == configured.byUID {
+		return false
 	}
 	keys := e.keys()
 	if e.user != nil {
@@ -45,12 +45,26 @@ func (t twin) knowsValues(e *edit, configured class) bool {
 			keys = append(keys, configured.key(value))
 		}
 	}
-	hidesUID := func(dn string) bool { return t.uidIn(dn) == "" }
-	if t.class.byUID && !slices.ContainsFunc(keys, hidesUID) {
+	everyDNTellsItsUID := t.class.byUID && !slices.ContainsFunc(keys, func(dn string) bool { return t.uidIn(dn) == "" })
+	wasRenamed := slices.ContainsFunc(keys, func(key string) bool { return configured.ownName(key) != configured.ownName(keys[0]) })
+	switch {
+	case everyDNTellsItsUID:
+		return false
+	case wasRenamed:
 		return true
+	default:
+		// An entry that can be read has the value by which the list lets it in today.
+		return e.user == nil && !e.foundIn[t.class]
 	}
-	wasRenamed := slices.ContainsFunc(keys, func(key string) bool { return key != keys[0] })
-	return e.foundIn[t.class] && !wasRenamed
+}
+
+// ownName returns the part of a key that a move leaves as it is.
+func (c class) ownName(key string) string {
+	if c.byUID {
+		return key
+	}
+	_, value := firstRDN(key)
+	return value
 }
 
 // uidIn returns the uid that a DN such as uid=jo,… tells, or "".
@@ -62,8 +76,8 @@ func (c *connector) uidIn(dn string) string {
 	return value
 }
 
-// isAnothers reports whether a value is a DN that tells a uid which e's account has not had.
-func (t twin) isAnothers(value string, e *edit) bool {
+// tellsAnotherUID reports whether a value is a DN that tells a uid which e's account has not had.
+func (t twin) tellsAnotherUID(value string, e *edit) bool {
 	uid := t.uidIn(value)
 	return !t.class.byUID && uid != "" && !containsFold(e.values, uid)
 }
@@ -86,8 +100,8 @@ func (t twin) orphans(accounts []*edit) ([]string, error) {
 	if t.class.byUID {
 		return t.unknownUIDs(top, values)
 	}
-	return t.s.unseenOf(slices.DeleteFunc(values, func(dn string) bool {
-		mayBeTheirs := slices.ContainsFunc(accounts, func(e *edit) bool { return !t.isAnothers(dn, e) })
+	return t.s.unreadableDNs(slices.DeleteFunc(values, func(dn string) bool {
+		mayBeTheirs := slices.ContainsFunc(accounts, func(e *edit) bool { return !t.tellsAnotherUID(dn, e) })
 		return !mayBeTheirs || t.isPlaceholder(normalDN(dn)) || !below(dn, top)
 	}))
 }
@@ -112,8 +126,8 @@ func (t twin) unknownUIDs(top string, uids []string) ([]string, error) {
 	return slices.DeleteFunc(uids, func(uid string) bool { return known[uid] }), nil
 }
 
-// unseenOf returns the DNs at which this server shows no entry, and refers to no other server.
-func (s *session) unseenOf(dns []string) ([]string, error) {
+// unreadableDNs returns the DNs at which this server shows no entry, and refers to no other server.
+func (s *session) unreadableDNs(dns []string) ([]string, error) {
 	unseen := make([]string, len(dns))
 	err := pipeline(len(dns), func(i int) error {
 		entry, err := s.read(dns[i], anyEntry, noAttributes)

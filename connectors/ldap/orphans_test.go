@@ -42,7 +42,6 @@ func TestAUIDThatCannotBeLearntKeepsARemovalOpen(t *testing.T) {
 			must(t, s.Delete(dnByCN("alice")))
 			replaceValues(t, s, slapd.GroupDN("team"), "member", dnByCN("bob"), dnByCN("carol"))
 		},
-		"a new uid": func(t *testing.T, s *slapd.Server) { replaceValues(t, s, dnByCN("alice"), "uid", "alicia") },
 		"a new uid and DN, both listed": func(t *testing.T, s *slapd.Server) {
 			replaceValues(t, s, dnByCN("alice"), "uid", "alicia")
 			move(t, s, dnByCN("alice"), "cn=alicia Doe", slapd.People)
@@ -63,6 +62,19 @@ func TestAUIDThatCannotBeLearntKeepsARemovalOpen(t *testing.T) {
 			equal(t, c.revoke(team, alice...), absent)
 		})
 	}
+}
+
+func TestAnOrphanDoesNotHoldUpAnAccountThatHasKeptItsName(t *testing.T) {
+	s := namedByCN(t)
+	addValues(t, s.Admin(), slapd.GroupDN("team"), "memberUid", "backup")
+	c := open(t, config(s.URL))
+	accounts := c.accounts("alice", "bob")
+	move(t, s, dnByCN("bob"), "cn=bob Doe", slapd.Suffix)
+	for _, a := range accounts {
+		equal(t, c.revoke(team, a), removed)
+		equal(t, c.revoke(team, a), absent)
+	}
+	wantValues(t, s, "team", "memberUid", "backup", "carol")
 }
 
 func TestADNThatCannotBeLearntKeepsARemovalOpen(t *testing.T) {

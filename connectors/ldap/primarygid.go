@@ -16,16 +16,20 @@ func gidOf(entry *goldap.Entry) (gid string, hidden bool) {
 }
 
 // reportPrimaryGID turns Done into Remains for each user whose primary group g is, or may be.
-func (g *group) reportPrimaryGID(removals []*edit) error {
+func (g *group) reportPrimaryGID(removals []*edit) {
 	for _, e := range confirmed(removals) {
-		if e.user == nil {
+		if e.user == nil || g.isPrivateGroupOf(e.user, g.entry) {
 			continue
 		}
 		if reason := primaryGIDReason(e.user, g.entry); reason != "" {
 			e.doubt(reason)
 		}
 	}
-	return nil
+}
+
+// isPrivateGroupOf reports whether a group is named after a user. As their primary group, it gives them nobody else's access.
+func (c *connector) isPrivateGroupOf(user, group *goldap.Entry) bool {
+	return containsFold(namesOf(group), user.GetEqualFoldAttributeValues(c.cfg.Users.UIDAttribute)...)
 }
 
 // primaryGIDReason says why a group is, or may be, a user's primary one. It returns "" if it is not.
@@ -44,8 +48,7 @@ func primaryGIDReason(user, group *goldap.Entry) string {
 	return ""
 }
 
-// primaryGroupsOf returns the groups that are, or may be, a user's primary one. It leaves
-// out a private group, which is named after the user and gives them nobody else's access.
+// primaryGroupsOf returns the groups that are, or may be, a user's primary one. It leaves out their private group.
 func (c *connector) primaryGroupsOf(s *session, user *goldap.Entry) ([]*goldap.Entry, error) {
 	gid, hidden := gidOf(user)
 	if gid == "" && !hidden {
@@ -56,7 +59,6 @@ func (c *connector) primaryGroupsOf(s *session, user *goldap.Entry) ([]*goldap.E
 		filter = "(gidNumber=*)"
 	}
 	groups, err := c.groupsOfConcern(s, filter)
-	uids := user.GetEqualFoldAttributeValues(c.cfg.Users.UIDAttribute)
-	isPrivate := func(group *goldap.Entry) bool { return containsFold(namesOf(group), uids...) }
+	isPrivate := func(group *goldap.Entry) bool { return c.isPrivateGroupOf(user, group) }
 	return slices.DeleteFunc(groups, isPrivate), err
 }

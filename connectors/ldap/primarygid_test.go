@@ -37,6 +37,7 @@ func TestAPrimaryGIDNumberRemains(t *testing.T) {
 			replaceValues(t, s, slapd.UserDN("erin"), "gidNumber", "2")
 			equal(t, c.revoke(team, erin...), absent)
 			equal(t, c.memberships(erin[0])) // her private group gives her nothing
+			equal(t, c.revoke(c.resource("erin"), erin...), absent)
 		})
 	}
 }

@@ -32,7 +32,7 @@ func (g *group) revoke(ctx context.Context, edits []*edit, ownersErr error) erro
 	if connectors.KindOf(ownersErr) == connectors.Unavailable {
 		return ownersErr
 	}
-	if err := g.addIdentified(edits); err != nil {
+	if err := g.addSuffixed(edits); err != nil {
 		return err
 	}
 	for chunk := range slices.Chunk(edits, batch) {
@@ -56,11 +56,12 @@ func (g *group) revoke(ctx context.Context, edits []*edit, ownersErr error) erro
 // reportOtherAccess turns Done into Remains for each account that is in the group, or may be,
 // although no list has a value that is known to be its own.
 func (g *group) reportOtherAccess(removals []*edit) error {
-	for _, report := range []func([]*edit) error{g.reportHidden, g.reportUnknownInTwins, g.reportInherited, g.reportPrimaryGID} {
+	for _, report := range []func([]*edit) error{g.reportHidden, g.reportUnknownInTwins, g.reportInherited} {
 		if err := report(removals); err != nil {
 			return err
 		}
 	}
+	g.reportPrimaryGID(removals)
 	return nil
 }
 

@@ -146,14 +146,18 @@ func (s *session) send(request *goldap.ModifyRequest) error {
 // write is request for a change, and notices the refusal of a read-only server.
 func (s *session) write(exchange func() error) error {
 	err := s.request(exchange)
-	referred := goldap.IsErrorWithCode(err, goldap.LDAPResultReferral)
-	// Active Directory is also unwilling to remove somebody who is not a member.
-	unwilling := goldap.IsErrorWithCode(err, goldap.LDAPResultUnwillingToPerform) && !s.activeDirectory
-	if !referred && !unwilling {
+	if !s.meansReadOnly(err) {
 		return err
 	}
 	s.readOnly.Store(true)
 	return fmt.Errorf("%w; if the server is a read-only replica, name a writable one in url", err)
+}
+
+// meansReadOnly reports whether err is how a server that takes no writes refuses one.
+func (s *session) meansReadOnly(err error) bool {
+	// Active Directory is also unwilling to remove somebody who is not a member.
+	unwilling := goldap.IsErrorWithCode(err, goldap.LDAPResultUnwillingToPerform) && !s.activeDirectory
+	return unwilling || goldap.IsErrorWithCode(err, goldap.LDAPResultReferral)
 }
 
 // holds asks whether an attribute has a value, by the server's own matching rule.

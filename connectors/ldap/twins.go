@@ -149,7 +149,7 @@ func (t twin) findValues(e *edit, configured class) error {
 	if err != nil {
 		return err
 	}
-	withIdentifier, err := t.readIdentified()
+	withIdentifier, err := t.readSuffixed()
 	e.twinValues[t.class] = append(values, withIdentifier.of(values)...)
 	if err == nil && e.user != nil && len(t.memberValues(e.user)) == 0 {
 		return t.proveNoUID(e.user)

@@ -16,24 +16,24 @@ const uniqueMember = "uniqueMember"
 
 var identifierSuffix = regexp.MustCompile(`#'[01]*'B$`)
 
-// identified has the values of a group that end in an identifier, by their normalised DNs.
-type identified map[string][]string
+// suffixedValues has the values of a group that end in an identifier, by their normalised DNs.
+type suffixedValues map[string][]string
 
 // of returns the values that stand for any of some DNs.
-func (all identified) of(dns []string) (values []string) {
+func (all suffixedValues) of(dns []string) (values []string) {
 	for _, dn := range dns {
 		values = append(values, all[normalDN(dn)]...)
 	}
 	return values
 }
 
-// readIdentified reads the whole list, since no filter finds such values on every server.
-func (g *group) readIdentified() (identified, error) {
+// readSuffixed reads the whole list, since no filter finds such values on every server.
+func (g *group) readSuffixed() (suffixedValues, error) {
 	if g.class.attribute != uniqueMember {
 		return nil, nil
 	}
 	parts, err := g.readValues()
-	all := identified{}
+	all := suffixedValues{}
 	for value := range parts.all {
 		if !strings.HasSuffix(value, "'B") {
 			continue
@@ -45,17 +45,17 @@ func (g *group) readIdentified() (identified, error) {
 	return all, err
 }
 
-// addIdentified points each removal also at its values that have an identifier.
-func (g *group) addIdentified(removals []*edit) error {
-	all, err := g.readIdentified()
+// addSuffixed points each removal also at its values that have an identifier.
+func (g *group) addSuffixed(removals []*edit) error {
+	all, err := g.readSuffixed()
 	for _, e := range removals {
 		e.values = append(e.values, all.of(e.values)...)
 	}
 	return err
 }
 
-// groupsIdentifying returns the groups that list a with an identifier. It takes a's entry, or nil.
-func (c *connector) groupsIdentifying(s *session, a connectors.Account, user *goldap.Entry) (groups []*goldap.Entry, err error) {
+// groupsWithSuffixed returns the groups that list a with an identifier. It takes a's entry, or nil.
+func (c *connector) groupsWithSuffixed(s *session, a connectors.Account, user *goldap.Entry) (groups []*goldap.Entry, err error) {
 	if c.class.activeDirectory {
 		return nil, nil
 	}
@@ -75,7 +75,7 @@ func (c *connector) groupsIdentifying(s *session, a connectors.Account, user *go
 	}
 	for _, entry := range candidates {
 		g := &group{connector: view, s: s, dn: entry.DN}
-		all, err := g.readIdentified()
+		all, err := g.readSuffixed()
 		if err != nil {
 			return nil, err
 		}

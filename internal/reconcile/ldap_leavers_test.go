@@ -172,3 +172,10 @@ func TestLDAPLeaverWhoseAccountWasAlwaysHiddenIsPending(t *testing.T) {
 	d.pending(d.setActive(d.stranger("carol"), false))
 	d.contains(fmt.Sprintf("%+v", d.pass()), "may not read "+slapd.UserDN("carol"))
 }
+
+func TestLDAPLeaverWithoutAnAccountIsDoneOnAServerThatTakesNoWrites(t *testing.T) {
+	d := startWithoutGrant(t, "mode: observe")
+	d.must(d.ldap.MakeReadOnly())
+	d.restart(setup{target: d.setup.target, rules: d.setup.rules, reconcile: "interval: 10000h, revoke_wait: 5s"})
+	d.done(d.setActive(d.stranger("zoe"), false))
+}

@@ -203,9 +203,9 @@ func (r *searchRound) readAccounts(ctx context.Context) error {
 func (r *searchRound) findAccounts(ctx context.Context) error {
 	var people []connectors.Person
 	for _, f := range r.findings {
-		mustBeSure := f.Question.Leaver && len(f.Question.Accounts) == 0
+		doneIfNotFound := f.Question.Leaver && len(f.Question.Accounts) == 0
 		for _, name := range f.Question.Names {
-			people = append(people, connectors.Person{Attributes: name, MustBeSure: mustBeSure})
+			people = append(people, connectors.Person{Attributes: name, ReportIfHidden: doneIfNotFound})
 		}
 	}
 	matches, err := r.worker.driver.findAccounts(ctx, people)

@@ -30,6 +30,9 @@ func NewProviderAndConsumer(t sandbox.TB) (provider, consumer *Server) {
 	return provider, consumer
 }
 
+// MakeReadOnly restarts the server so that it refuses every write, and refers to no other.
+func (s *Server) MakeReadOnly() error { return s.extend("readonly on") }
+
 // AwaitEntry waits until replication has brought an entry.
 func (s *Server) AwaitEntry(dn string) error {
 	s.mu.Lock()
