@@ -1,7 +1,7 @@
 package ledger
 
 import (
-	"slices"
+	"time"
 
 	"github.com/scimbridge/scimbridge/connectors"
 )
@@ -21,15 +21,31 @@ func (t *Target) Manages(found connectors.Resource) bool {
 	return t.Managed(r)
 }
 
-// needsEntryForIndirect reports whether a leaver's request is to wait for their indirect access to r.
-func (p *plan) needsEntryForIndirect(r *Resource, a *Account) bool {
-	isToLoseIt := p.target.Managed(r) || p.target.Rules.Settings.LeaversEverywhere
-	return isToLoseIt && !p.leavesToParent(r, a)
+// enterIndirect deals with a resource that the search has shown a to reach through another group.
+func (p *plan) enterIndirect(r *Resource, a *Account, m connectors.Membership) {
+	if !p.target.Managed(r) && !p.target.Rules.Settings.LeaversEverywhere {
+		return
+	}
+	switch parent := p.hidingParent(r, a); {
+	case parent == nil:
+		p.enterMembership(r, a, m)
+	case parent.State == Revoked:
+		asked := p.seen.Question.search.Work
+		p.search.listAgain(asked.Lane, asked.Mark)
+	}
 }
 
-// leavesToParent reports whether a's indirect access to r needs no entry, since it has a role in a
-// resource above r. That role hides any other route, so the search is made again once it is gone.
-func (p *plan) leavesToParent(r *Resource, a *Account) bool {
+// isOnlyIndirect reports whether e stands for nothing but what a leaver reaches through another group.
+func (e *Entry) isOnlyIndirect(now time.Time) bool {
+	return e.Cause == Departure && e.unconfirmed() && !e.mayBeMember(now)
+}
+
+// A role in a parent resource hides every other route to what lies inside it. So access that a
+// leaver inherits gets no entry of its own, and their memberships are listed again once that role is gone.
+
+// hidingParent returns the entry of a role above r that a had when the search began, and that a request
+// waits for or has seen removed since. It returns nil if there is none.
+func (p *plan) hidingParent(r *Resource, a *Account) *Entry {
 	for _, above := range p.order {
 		parent := p.find(above, a)
 		if parent == nil || !p.target.Contains(above, r) {
@@ -37,34 +53,26 @@ func (p *plan) leavesToParent(r *Resource, a *Account) bool {
 		}
 		isMember := parent.Have != "" && !p.target.isFoothold(parent.Have)
 		removedSinceSearch := parent.State == Revoked && parent.Touched > p.seen.Tick
-		switch {
-		case removedSinceSearch, isMember && parent.State == Pending:
-			p.searchAfter(parent)
-			return true
-		case isMember && parent.Mark != 0 && slices.Contains(Stuck, parent.State):
-			return true // the request is pending for that
+		if removedSinceSearch || (isMember && parent.Mark != 0) {
+			return parent
 		}
 	}
-	return false
+	return nil
 }
 
-// returnedToIndirectAccess reports whether e stands only for what a leaver reached through another group, and they are back.
-func (p *plan) returnedToIndirectAccess(e *Entry) bool {
-	return p.person.Active && e.Cause == Departure && e.unconfirmed() && !e.mayBeMember(p.target.Now)
+// noteLeftParent is for a membership that has just been seen to be gone, before its entry loses its stamp.
+func (t *Target) noteLeftParent(e *Entry, changes *Changes) {
+	isLeavers := e.Extent == AllBelow || e.State == Overlooked
+	if isLeavers && e.Mark != 0 && t.isParent(e.Resource) {
+		changes.LeftParent = append(changes.LeftParent, *e)
+	}
 }
 
-// searchAfter has a leaver's memberships listed again after a removal, and their request wait for that.
-func (p *plan) searchAfter(removal *Entry) {
-	s := p.search
+// listAgain has a leaver's memberships listed again, and the requests with the given stamp wait for that.
+func (s *Search) listAgain(lane Lane, mark int64) {
 	if s.Open() || s.InConflict() {
-		return // it is made again anyway
+		return // it is to be made again anyway
 	}
 	s.Status = AccountToVerify
-	s.Work = p.seen.Question.search.Work
-	switch {
-	case removal.Attempts > 0:
-		s.Work.retry(p.target, maxGrantPause) // the removal may go on failing, and a search can be costly
-	case removal.Due.After(s.Work.Due):
-		s.Work.Due = removal.Due
-	}
+	s.Work = Work{Lane: min(lane, Mass), Mark: mark, Due: Immediately}
 }

@@ -91,30 +91,35 @@ func (p *plan) reviewOverlooked(e *Entry) {
 
 // enterMemberships deals with the resources in which the target has just shown a leaver.
 func (p *plan) enterMemberships() {
-	seen := p.seen
-	for _, a := range p.reachableAccounts() {
-		for _, m := range seen.Memberships[a.ID] {
-			r := p.resourceOf(m.Resource)
-			if r == nil || (m.Indirect && !p.needsEntryForIndirect(r, a)) {
-				continue
+	for _, a := range p.possibleMembers() {
+		for _, m := range p.seen.Memberships[a.ID] {
+			switch r := p.resourceOf(m.Resource); {
+			case r == nil:
+			case m.Indirect:
+				p.enterIndirect(r, a, m)
+			default:
+				p.enterMembership(r, a, m)
 			}
-			known := p.find(r, a)
-			if known != nil && known.unconfirmed() {
-				// A sweep may have queued its removal since the request, which must wait for that too.
-				known.Mark = max(known.Mark, seen.Question.search.Work.Mark)
-			}
-			if known != nil && (known.State != Revoked || known.Touched > seen.Tick) {
-				continue // it is being dealt with anyway, or has been since
-			}
-			e := p.entryFor(r, a)
-			listed := connectors.Member{Account: a.Account, Role: m.Role, Expires: m.Expires}
-			if !m.Indirect { // otherwise the removal finds no member, and the target says what remains
-				p.target.See(e, Listing{Resource: r, Tick: seen.Tick, Member: func(string) connectors.Member { return listed }}, p.changes)
-			}
-			e.FormerKey = cmp.Or(e.FormerKey, a.FormerKey) // the resource may have it by that
-			p.expelAccount(e)
 		}
 	}
+}
+
+func (p *plan) enterMembership(r *Resource, a *Account, m connectors.Membership) {
+	known := p.find(r, a)
+	if known != nil && known.unconfirmed() {
+		// A sweep may have queued its removal since the request, which must wait for that too.
+		known.Mark = max(known.Mark, p.seen.Question.search.Work.Mark)
+	}
+	if known != nil && (known.State != Revoked || known.Touched > p.seen.Tick) {
+		return // it is being dealt with anyway, or has been since
+	}
+	e := p.entryFor(r, a)
+	if !m.Indirect { // otherwise the removal finds no member, and the target says what remains
+		listed := connectors.Member{Account: a.Account, Role: m.Role, Expires: m.Expires}
+		p.target.See(e, Listing{Resource: r, Tick: p.seen.Tick, Member: func(string) connectors.Member { return listed }}, p.changes)
+	}
+	e.FormerKey = cmp.Or(e.FormerKey, a.FormerKey) // the resource may have it by that
+	p.expelAccount(e)
 }
 
 // resourceOf returns the resource that the target calls so, if it is managed, above a managed

@@ -3,6 +3,7 @@ package ledger
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/scimbridge/scimbridge/connectors"
 )
@@ -54,7 +55,7 @@ func (m *matching) takeIfAllowed(found connectors.Account) {
 func (m *matching) obstacleToRehire(holder *Person, accountID string) string {
 	ours, theirs := m.plan.person.externalID(), holder.externalID()
 	idsDiffer := ours != "" && theirs != "" && ours != theirs
-	mayPassOn := holder.isEmptied(accountID) || holder.isLeavingBraked()
+	mayPassOn := holder.isEmptied(accountID, m.plan.target.Now) || holder.isLeavingBraked()
 	switch {
 	case holder.Locked:
 		return "who is locked"
@@ -72,9 +73,10 @@ func (m *matching) obstacleToRehire(holder *Person, accountID string) string {
 }
 
 // isEmptied reports whether the target has confirmed all that p's leaving took from an account.
-func (p *Person) isEmptied(accountID string) bool {
+// What it reaches through another group does not count: a user who returns keeps that too.
+func (p *Person) isEmptied(accountID string, now time.Time) bool {
 	searchedAsLeaver := p.Search != nil && !p.Search.Active && !p.Search.Open()
-	isOpen := func(e *Entry) bool { return e.AccountID == accountID && e.unconfirmed() }
+	isOpen := func(e *Entry) bool { return e.AccountID == accountID && e.unconfirmed() && !e.isOnlyIndirect(now) }
 	return searchedAsLeaver && !slices.ContainsFunc(p.Entries, isOpen)
 }
 

@@ -7,12 +7,40 @@ import (
 
 // This file has a person's entries follow their accounts, which may be renamed, deleted or given to another user.
 
+func (p *plan) existingAccounts() (accounts []*Account) {
+	for i, a := range p.person.Accounts {
+		if a.exists() {
+			accounts = append(accounts, &p.person.Accounts[i])
+		}
+	}
+	return accounts
+}
+
+// goneAccounts returns the deleted or hidden accounts that a resource may still list by name.
+func (p *plan) goneAccounts() (accounts []*Account) {
+	if !p.target.Rules.Description.KeysChange {
+		return nil
+	}
+	for i, a := range p.person.Accounts {
+		hasItsKey := func(other Account) bool { return other.exists() && other.Key == a.Key }
+		if !a.exists() && !slices.ContainsFunc(p.person.Accounts, hasItsKey) {
+			accounts = append(accounts, &p.person.Accounts[i])
+		}
+	}
+	return accounts
+}
+
+// possibleMembers returns the accounts that may be members of something.
+func (p *plan) possibleMembers() []*Account {
+	return append(p.existingAccounts(), p.goneAccounts()...)
+}
+
 // addListed takes in the listed members under the keys that a search has just given the
 // person's accounts. The person was read with those under the earlier keys only.
 func (p *plan) addListed(byKey map[string][]*Entry) {
 	stored := *p.stored
 	stored.Entries = slices.Clip(stored.Entries)
-	for _, a := range p.reachableAccounts() {
+	for _, a := range p.possibleMembers() {
 		for _, e := range byKey[a.Key] {
 			isRead := func(other *Entry) bool { return other.Resource == e.Resource && other.sameSubject(e) }
 			if !slices.ContainsFunc(stored.Entries, isRead) {

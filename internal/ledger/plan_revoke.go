@@ -42,7 +42,7 @@ func (p *plan) unwant(e *Entry) {
 		p.reviewOverlooked(e)
 	case e.Want != "":
 		p.endGrant(e)
-	case p.returnedBeforeAnyWrite(e), p.returnedToIndirectAccess(e):
+	case p.returnedBeforeAnyWrite(e), p.person.Active && e.isOnlyIndirect(p.target.Now):
 		p.stopManaging(e)
 	case p.asksAgain(e):
 		p.lower(e, Revocation)
@@ -125,7 +125,7 @@ func (p *plan) revokeFromAllAccounts(r *Resource) {
 	}
 	// Only a request reaches these, since their entries go once they are confirmed.
 	if withdrawn && !p.target.Removed {
-		accounts = append(accounts, p.missingAccounts()...)
+		accounts = append(accounts, p.goneAccounts()...)
 	}
 	for _, a := range accounts {
 		e := p.entryFor(r, a)
@@ -138,34 +138,6 @@ func (p *plan) revokeFromAllAccounts(r *Resource) {
 			p.lower(e, Revocation)
 		}
 	}
-}
-
-func (p *plan) existingAccounts() (accounts []*Account) {
-	for i, a := range p.person.Accounts {
-		if a.exists() {
-			accounts = append(accounts, &p.person.Accounts[i])
-		}
-	}
-	return accounts
-}
-
-// missingAccounts returns the deleted or hidden accounts that a resource may still list by name.
-func (p *plan) missingAccounts() (accounts []*Account) {
-	if !p.target.Rules.Description.KeysChange {
-		return nil
-	}
-	for i, a := range p.person.Accounts {
-		hasItsKey := func(other Account) bool { return other.exists() && other.Key == a.Key }
-		if !slices.ContainsFunc(p.person.Accounts, hasItsKey) {
-			accounts = append(accounts, &p.person.Accounts[i])
-		}
-	}
-	return accounts
-}
-
-// reachableAccounts returns the accounts that may be members of something.
-func (p *plan) reachableAccounts() []*Account {
-	return append(p.existingAccounts(), p.missingAccounts()...)
 }
 
 // settleStandIn deals with the entry that stands in for an account. Its revocation is

@@ -16,9 +16,9 @@ type Question struct {
 	Names []Values
 	// Leaver is set if the memberships of all their accounts are to be listed.
 	Leaver bool
-	// Missing is set if that includes the accounts that the target no longer shows. Where members
+	// IncludesGone is set if that includes the accounts that the target no longer shows. Where members
 	// are listed by name, a resource can have the key of an account that is deleted or hidden.
-	Missing bool
+	IncludesGone bool
 	// MayCreate is set if an account is to be made in case none is found.
 	MayCreate bool
 	// OnlyMemberships is set if the accounts themselves are not asked about.
@@ -55,7 +55,7 @@ func (f *Findings) Paused() bool {
 // See adds to a leaver's memberships those that the listing of a resource shows.
 func (f *Findings) See(r connectors.Resource, member func(key string) connectors.Member) {
 	f.Scanned = append(f.Scanned, r)
-	for _, a := range slices.Concat(f.Candidates(), f.missing()) {
+	for _, a := range slices.Concat(f.Candidates(), f.gone()) {
 		m := member(a.Key)
 		somebodyElse := m.Account.ID != "" && m.Account.ID != a.ID
 		if m.Role != "" && !somebodyElse {
@@ -78,7 +78,7 @@ func (t *Target) Ask(p *Person, earlier []Values) Question {
 	}
 	q.Names = []Values{p.Values}
 	q.Leaver = !q.search.Active
-	q.Missing = q.Leaver && t.Rules.Description.KeysChange
+	q.IncludesGone = q.Leaver && t.Rules.Description.KeysChange
 	for _, values := range earlier {
 		repeated := slices.ContainsFunc(q.Names, func(v Values) bool { return v.NameKey() == values.NameKey() })
 		if !repeated && t.complete(values) && len(q.Names) < maxNames {
@@ -115,22 +115,34 @@ func (t *Target) AskForMemberships(p *Person) Question {
 // complete reports whether there is a value for every placeholder. Without one, nothing matches.
 func (t *Target) complete(v Values) bool { return len(v) == len(t.Rules.Description.MatchAttributes) }
 
-// ReopenSearches returns the searches that the entries in Changes.SearchAgain call for. stored has
-// those users' searches as they stand. A leaver's is left alone: each request makes one.
-func ReopenSearches(stored []Search, doubted []Entry) (reopened []Search) {
-	for _, s := range stored {
-		if !s.Active {
-			continue
-		}
-		for _, e := range doubted {
-			if e.UserID == s.UserID {
+// UsersToSearch returns the users whose searches ReopenSearches needs.
+func (c *Changes) UsersToSearch() (users []string) {
+	for _, e := range slices.Concat(c.SearchAgain, c.LeftParent) {
+		users = append(users, e.UserID)
+	}
+	return users
+}
+
+// ReopenSearches adds the searches that SearchAgain and LeftParent call for. stored has those users'
+// searches as they stand. SearchAgain does not count for a leaver: each request about them makes a search.
+func (c *Changes) ReopenSearches(stored []Search) {
+	for _, was := range stored {
+		s := was
+		for _, e := range c.SearchAgain {
+			if e.UserID == s.UserID && s.Active {
 				s.reopen(e.Lane)
 				s.Work.Mark = max(s.Work.Mark, e.Mark)
 			}
 		}
-		reopened = append(reopened, s)
+		for _, e := range c.LeftParent {
+			if e.UserID == s.UserID && !s.Active {
+				s.listAgain(e.Lane, e.Mark)
+			}
+		}
+		if s != was {
+			c.Searches = append(c.Searches, s)
+		}
 	}
-	return reopened
 }
 
 // Candidates returns every account that the findings mention and that exists.
@@ -153,9 +165,9 @@ func (f *Findings) Candidates() (all []connectors.Account) {
 	return all
 }
 
-// missing returns a leaver's accounts that are no candidates, once under each key that they are known to have had.
-func (f *Findings) missing() (all []connectors.Account) {
-	if !f.Question.Missing {
+// gone returns a leaver's accounts that are no candidates, once under each key that they are known to have had.
+func (f *Findings) gone() (all []connectors.Account) {
+	if !f.Question.IncludesGone {
 		return nil
 	}
 	candidates := f.Candidates()
@@ -179,7 +191,7 @@ func (f *Findings) PossibleMembers() (all []connectors.Account) {
 	for _, a := range f.Candidates() {
 		all = append(all, f.underFormerKey(a))
 	}
-	return append(all, f.missing()...)
+	return append(all, f.gone()...)
 }
 
 // underFormerKey returns a candidate by the key that it had before its last rename, if it has had one. A
@@ -196,10 +208,10 @@ func (f *Findings) underFormerKey(candidate connectors.Account) connectors.Accou
 	return candidate
 }
 
-// NewKeys returns the keys of the candidates and of the missing accounts that none of the person's
+// NewKeys returns the keys of the candidates and of the gone accounts that none of the person's
 // existing accounts had when the question was put.
 func (f *Findings) NewKeys() (keys []string) {
-	for _, a := range slices.Concat(f.Candidates(), f.missing()) {
+	for _, a := range slices.Concat(f.Candidates(), f.gone()) {
 		if !slices.ContainsFunc(f.Question.Accounts, func(known Account) bool { return known.exists() && known.Key == a.Key }) {
 			keys = append(keys, a.Key)
 		}

@@ -33,8 +33,8 @@ type observable interface {
 // hider is a built-in connector whose searches may miss an account until a listing has shown it.
 type hider interface{ SearchHidesAccounts() bool }
 
-// inviter is a built-in connector whose resources also let in the members of other groups, which ListMemberships does not show.
-type inviter interface {
+// indirectAccessFinder is a built-in connector whose resources also let in the members of other groups, which ListMemberships does not show.
+type indirectAccessFinder interface {
 	// OpenedTo returns the managed resources that an account may reach in that way, each with its ID.
 	// The error wraps errors.ErrUnsupported if all of them, whose number is given, are to be asked.
 	OpenedTo(ctx context.Context, a connectors.Account, isManaged func(connectors.Resource) bool, managed int) ([]connectors.Resource, error)

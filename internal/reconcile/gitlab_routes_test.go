@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/scimbridge/scimbridge/internal/reconcile"
 	"github.com/scimbridge/scimbridge/internal/sandbox/gitlabsim"
 	"github.com/scimbridge/scimbridge/state"
 )
@@ -168,4 +169,51 @@ func TestGitLabLeaverWhoIsBackMayKeepAnInvitedGroup(t *testing.T) {
 	g.pending(g.setActive(g.alice, false))
 	g.setActive(g.alice, true)
 	equal(g.world, "remaining", len(g.pass().Remaining), 0)
+}
+
+func TestGitLabInvitedGroupIsFoundOnceTheRoleThatHidItIsGone(t *testing.T) {
+	for name, c := range map[string]struct {
+		rules []string
+		// level is that of her role in acme, which the bridge cannot remove until clear has run.
+		level int
+		clear func(gitlab)
+	}{
+		"the last Owner": {[]string{acmeTeam, webRule}, gitlabsim.Owner, func(g gitlab) {
+			g.sim.SetMember("acme", gitlabsim.Member{Username: "bob", Level: gitlabsim.Owner})
+		}},
+		"an unmanaged parent": {[]string{webRule}, gitlabsim.Developer, func(g gitlab) { g.sim.RemoveMember("acme", "alice") }},
+	} {
+		t.Run(name, func(t *testing.T) {
+			g := startWithToken(t, adminToken, c.rules...)
+			g.sim.SetMember("acme", gitlabsim.Member{Username: "alice", Level: c.level})
+			g.putByHand("partners", "alice")
+			g.sim.Share("acme/web", "partners", gitlabsim.Developer)
+			g.pending(g.setActive(g.alice, false))
+			g.passWith(g.setup, reconcile.Pass{DryRun: true})
+
+			c.clear(g)
+			g.pass()
+			equal(g.world, "where she remains", g.trouble(state.Remains, "partners").Resource, "acme/web")
+			equal(g.world, "leavers confirmed", len(g.events("leaver.confirm")), 0)
+		})
+	}
+}
+
+func TestGitLabDryRunOfALeaverInAParentGroupEnds(t *testing.T) {
+	g := startWithToken(t, adminToken, acmeTeam)
+	g.putByHand("acme", "alice")
+	g.pass()
+	g.stop()
+	g.setActive(g.alice, false)
+	equal(g.world, "the dry run", listed(g.dryRun().Changes), "remove acme/alice")
+}
+
+func TestGitLabRehireIsNotKeptOutByAnInvitedGroup(t *testing.T) {
+	g := startWithToken(t, adminToken, webRule)
+	g.putByHand("partners", "alice")
+	g.sim.Share("acme/web", "partners", gitlabsim.Guest)
+	g.pending(g.delete("/Users/" + g.alice))
+	g.group("web", g.stranger("alice"))
+	equal(g.world, "remaining", len(g.pass().Remaining), 0)
+	g.level("acme/web", "alice", gitlabsim.Developer)
 }

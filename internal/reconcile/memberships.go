@@ -204,7 +204,7 @@ func (r *searchRound) lookBeyondListing(ctx context.Context, place connectors.Re
 		case connectors.KindOf(err) != "":
 			return err
 		case how != "" || err != nil:
-			f.Memberships[a.ID] = append(f.Memberships[a.ID], connectors.Membership{Resource: place, Role: connectors.PlainRole, Indirect: true})
+			f.Memberships[a.ID] = append(f.Memberships[a.ID], connectors.Membership{Resource: place, Indirect: true})
 		}
 	}
 	return nil

@@ -85,18 +85,16 @@ func (s *step) commit(ctx context.Context, more func(state.Step)) error {
 	return nil
 }
 
-// reopenSearches adds to changes the searches for the users whose accounts they put in doubt.
+// reopenSearches adds to changes the searches that they call for.
 func (s *step) reopenSearches(ctx context.Context, changes *ledger.Changes) error {
-	if len(changes.SearchAgain) == 0 {
+	if s.worker.driver.rehearsal != nil {
+		changes.LeftParent = nil // a dry run removes nobody, so the search would only find the role again
+	}
+	users := changes.UsersToSearch()
+	if len(users) == 0 {
 		return nil
 	}
-	var users []string
-	for _, e := range changes.SearchAgain {
-		users = append(users, e.UserID)
-	}
-	return s.read(context.WithoutCancel(ctx), func(l *state.Ledger) {
-		changes.Searches = append(changes.Searches, ledger.ReopenSearches(l.Searches(users), changes.SearchAgain)...)
-	})
+	return s.read(context.WithoutCancel(ctx), func(l *state.Ledger) { changes.ReopenSearches(l.Searches(users)) })
 }
 
 // reportMetrics tells the metrics of committed changes.
