@@ -202,6 +202,8 @@ func TestGitLabInvitedGroupIsFoundOnceTheRoleThatHidItIsGone(t *testing.T) {
 func TestGitLabDryRunOfALeaverInAParentGroupEnds(t *testing.T) {
 	g := startWithToken(t, adminToken, acmeTeam)
 	g.putByHand("acme", "alice")
+	g.setup.reconcile = shortWait
+	g.restart(g.setup)
 	g.pass()
 	g.stop()
 	g.setActive(g.alice, false)
