@@ -22,6 +22,8 @@ type Input struct {
 	irregular []change
 	// unchanged are the attributes whose values were faulty. They keep their stored ones.
 	unchanged []*Attribute
+	// unreadable are the lists of claims whose elements name something, but only by parts that a claim lacks.
+	unreadable []*Attribute
 }
 
 // Decode checks the body of a POST or PUT. Its error is an *Error.
@@ -108,6 +110,9 @@ func (in *Input) take(d *decoder, e *editor, t target) (err error) {
 	if err == nil && (c.selector != nil || c.mentioned != nil) {
 		in.irregular = append(in.irregular, c)
 	}
+	if err == nil && c.mentioned != nil && !d.recognisesAny(t) {
+		in.unreadable = append(in.unreadable, t.attr)
+	}
 	return err
 }
 
@@ -165,6 +170,8 @@ type decoder struct {
 	removedElsewhere []string
 	// emptied is set once an operation has removed all of a group's members.
 	emptied bool
+	// emptiedClaims has the lists of claims that an operation has emptied, and that none has filled since.
+	emptiedClaims map[*Attribute]bool
 	// mentioned collects the names in claims that clean has dropped.
 	mentioned []string
 }
@@ -275,13 +282,15 @@ func (d *decoder) clean(a *Attribute, value any) (any, error) {
 			return nil, err
 		case isClaim(a) && lacksValue(element):
 			d.dropClaim(a, given, err)
-			fault = cmp.Or(fault, err)
+			if !hasTextValue(given) {
+				fault = cmp.Or(fault, err)
+			}
 		case element != nil:
 			elements = append(elements, element)
 		}
 	}
 	if elements == nil {
-		if d.op == opAdd {
+		if d.op == opAdd && !d.refills(a) {
 			return nil, nil
 		}
 		// A wrong mapping in the provider must not take every claim away.
@@ -297,6 +306,27 @@ func (d *decoder) clean(a *Attribute, value any) (any, error) {
 		settlePrimary(elements, primary)
 	}
 	return elements, nil
+}
+
+// hasTextValue reports whether an element says plainly which claim it means, however faulty its other parts are.
+func hasTextValue(element any) bool {
+	fields, _, err := Body{element}.fields("value")
+	if err != nil {
+		return false
+	}
+	value, _ := fields[0].(string)
+	return value != ""
+}
+
+// refills reports whether the operation adds to a list of claims that an earlier one has emptied. The two are then a replace.
+func (d *decoder) refills(a *Attribute) bool { return d.op == opAdd && d.emptiedClaims[a] }
+
+// recognisesAny reports whether a list has an element with a part that its attribute has.
+func (d *decoder) recognisesAny(t target) bool {
+	return slices.ContainsFunc(asList(t.value), func(given any) bool {
+		element, _ := d.cleanOne(t.attr, given) // any fault has been noted
+		return element != nil || hasTextValue(given)
+	})
 }
 
 // dropClaim leaves out an element of a that is faulty or, if fault is nil, lacks a value. It remembers what that may have meant.

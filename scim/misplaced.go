@@ -108,5 +108,30 @@ func (d *decoder) endsActive(m member) bool {
 // removesClaims reports whether m would remove roles or entitlements, if it were in its right place.
 func (d *decoder) removesClaims(m member) bool {
 	removes := d.op == opRemove || d.op == opReplace && isEmptyList(m.value)
-	return d.t.Kind == User && d.patch && removes && (m.lastName() == "roles" || m.lastName() == "entitlements")
+	return d.t.Kind == User && d.patch && removes && (m.looksLike("roles") || m.looksLike("entitlements"))
+}
+
+// refillsClaims reports whether m would fill a list of claims that the request has emptied, if it were in its right place.
+func (d *decoder) refillsClaims(m member) bool {
+	for a, emptied := range d.emptiedClaims {
+		if emptied && d.op.sets() && m.looksLike(a.Name) && holdsList(m.value) {
+			return true
+		}
+	}
+	return false
+}
+
+// looksLike reports whether m's name ends in that of a list of claims, as appRoles does.
+func (m member) looksLike(list string) bool { return strings.HasSuffix(m.lastName(), list) }
+
+// disablesUser reports whether m says that the user is not active, in the words of another system.
+func (d *decoder) disablesUser(m member) bool {
+	switch name := m.lastName(); {
+	case d.t.Kind != User:
+		return false
+	case name == "enabled" || name == "accountenabled":
+		return saysFalse(m.value)
+	default:
+		return (name == "disabled" || name == "suspended") && m.value == true
+	}
 }

@@ -151,6 +151,9 @@ func (p *Patch) take(d *decoder, op patchOp, t target) error {
 			return err
 		}
 		p.changes = append(p.changes, c)
+		if isClaim(c.attr) && (c.replacesAll() || (op.sets() && c.value != nil)) {
+			d.emptiedClaims[c.attr] = c.value == nil
+		}
 	}
 	return nil
 }

@@ -58,7 +58,7 @@ func (t *ResourceType) ParsePatch(body Body, maxOperations int) (*Patch, error) 
 		return nil, tooLarge("a PATCH can have at most %d operations", maxOperations)
 	}
 	p := &Patch{t: t}
-	d := &decoder{t: t, patch: true}
+	d := &decoder{t: t, patch: true, emptiedClaims: map[*Attribute]bool{}}
 	known := false
 	for i, operation := range operations {
 		d.operation = i + 1
@@ -138,18 +138,19 @@ func (d *decoder) change(op patchOp, t target) (c change, err error) {
 	if id, _ := c.value.(string); t.attr.path == "externalId" && len(id) > maxNameBytes {
 		return c, badRequest(InvalidValue, "externalId is longer than %d bytes", maxNameBytes)
 	}
-	if err != nil || op != opReplace || c.value != nil || unassigned(t.attr, t.value) {
+	replaces := op == opReplace || (op == opAdd && d.refills(t.attr))
+	if err != nil || !replaces || c.value != nil || unassigned(t.attr, t.value) {
 		return c, err
 	}
 	// A claim that lacks only its value, as Entra ID sends for a role that has none, says that the others are gone.
-	isRecognised := func(given any) bool {
-		element, _ := d.cleanOne(t.attr, given) // it has been cleaned once
-		return element != nil
-	}
-	if !isClaim(t.attr) || !slices.ContainsFunc(asList(t.value), isRecognised) {
-		return c, badRequest(InvalidValue, "the value holds nothing that %s has; to clear it, use remove", t.attr.path)
+	if !isClaim(t.attr) || !d.recognisesAny(t) {
+		return c, holdsNothing(t.attr)
 	}
 	return c, nil
+}
+
+func holdsNothing(a *Attribute) error {
+	return badRequest(InvalidValue, "the value holds nothing that %s has; to clear it, use remove", a.path)
 }
 
 // Apply returns what the request makes of current, which it leaves alone, without

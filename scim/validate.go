@@ -27,6 +27,12 @@ func (in *Input) Replace(current Resource) (Resource, error) {
 	for _, c := range in.irregular {
 		keepMentioned(next, c.attr, current[c.attr.Name], c.mentioned)
 	}
+	for _, a := range in.unreadable {
+		losesAll := current[a.Name] != nil && len(asList(next[a.Name])) == 0
+		if losesAll && in.Resource["active"] != false {
+			return nil, holdsNothing(a)
+		}
+	}
 	restore(next, current, in.unchanged)
 	if err := in.t.keepImmutable(in.t.root, current, next, true); err != nil {
 		return nil, err
