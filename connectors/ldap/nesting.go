@@ -160,7 +160,7 @@ func isMemberOf(user *goldap.Entry, group string) bool {
 
 func (e *edit) inheritsFrom(dn string) {
 	_, name := firstRDN(dn)
-	e.doubt("the account is still a member through the nested group " + dn)
+	e.doubt("the account is still a member through the nested group " + dn + "; take it out of that")
 	e.result.Inherited = connectors.PlainRole
 	e.result.Ancestors = append(e.result.Ancestors, connectors.Resource{Kind: groupKind, Name: name})
 }

@@ -16,20 +16,43 @@ func gidOf(entry *goldap.Entry) (gid string, hidden bool) {
 }
 
 // reportPrimaryGID turns Done into Remains for each user whose primary group g is, or may be.
-func (g *group) reportPrimaryGID(removals []*edit) {
+func (g *group) reportPrimaryGID(removals []*edit) error {
 	for _, e := range confirmed(removals) {
-		if e.user == nil || g.isPrivateGroupOf(e.user, g.entry) {
+		if e.user == nil {
 			continue
 		}
-		if reason := primaryGIDReason(e.user, g.entry); reason != "" {
+		reason := primaryGIDReason(e.user, g.entry)
+		if reason == "" {
+			continue
+		}
+		private, err := g.isPrivateTo(e.user)
+		if err != nil {
+			return err
+		}
+		if !private {
 			e.doubt(reason)
 		}
 	}
+	return nil
 }
 
-// isPrivateGroupOf reports whether a group is named after a user. As their primary group, it gives them nobody else's access.
-func (c *connector) isPrivateGroupOf(user, group *goldap.Entry) bool {
-	return containsFold(namesOf(group), user.GetEqualFoldAttributeValues(c.cfg.Users.UIDAttribute)...)
+// isPrivateTo reports whether g is named after a user, and lists nobody else. As their primary group, it then gives them nobody else's access.
+func (g *group) isPrivateTo(user *goldap.Entry) (bool, error) {
+	if !containsFold(namesOf(g.entry), user.GetEqualFoldAttributeValues(g.cfg.Users.UIDAttribute)...) {
+		return false, nil
+	}
+	parts, err := g.readValues()
+	if err != nil {
+		return false, err
+	}
+	for value := range parts.all {
+		key := g.class.key(value)
+		isOwn := slices.ContainsFunc(g.memberValues(user), func(own string) bool { return g.class.key(own) == key })
+		if !isOwn && !g.isPlaceholder(key) {
+			return false, nil
+		}
+	}
+	return true, nil
 }
 
 // primaryGIDReason says why a group is, or may be, a user's primary one. It returns "" if it is not.
@@ -59,6 +82,19 @@ func (c *connector) primaryGroupsOf(s *session, user *goldap.Entry) ([]*goldap.E
 		filter = "(gidNumber=*)"
 	}
 	groups, err := c.groupsOfConcern(s, filter)
-	isPrivate := func(group *goldap.Entry) bool { return c.isPrivateGroupOf(user, group) }
-	return slices.DeleteFunc(groups, isPrivate), err
+	if err != nil {
+		return nil, err
+	}
+	var shared []*goldap.Entry
+	for _, entry := range groups {
+		g := &group{connector: c, s: s, dn: entry.DN, entry: entry}
+		private, err := g.isPrivateTo(user)
+		if err != nil {
+			return nil, err
+		}
+		if !private {
+			shared = append(shared, entry)
+		}
+	}
+	return shared, nil
 }

@@ -38,6 +38,9 @@ func TestAPrimaryGIDNumberRemains(t *testing.T) {
 			equal(t, c.revoke(team, erin...), absent)
 			equal(t, c.memberships(erin[0])) // her private group gives her nothing
 			equal(t, c.revoke(c.resource("erin"), erin...), absent)
+
+			equal(t, c.grant(c.resource("erin"), c.accounts("bob")...), added)
+			wantOutcome(t, c.revoke(c.resource("erin"), erin...)[0], connectors.Remains, "primary group")
 		})
 	}
 }

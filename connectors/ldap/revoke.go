@@ -56,12 +56,11 @@ func (g *group) revoke(ctx context.Context, edits []*edit, ownersErr error) erro
 // reportOtherAccess turns Done into Remains for each account that is in the group, or may be,
 // although no list has a value that is known to be its own.
 func (g *group) reportOtherAccess(removals []*edit) error {
-	for _, report := range []func([]*edit) error{g.reportHidden, g.reportUnknownInTwins, g.reportInherited} {
+	for _, report := range []func([]*edit) error{g.reportHidden, g.reportUnknownInTwins, g.reportInherited, g.reportPrimaryGID} {
 		if err := report(removals); err != nil {
 			return err
 		}
 	}
-	g.reportPrimaryGID(removals)
 	return nil
 }
 
