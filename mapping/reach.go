@@ -19,6 +19,12 @@ func (t *Target) CouldName(r connectors.Resource) bool {
 	})
 }
 
+// CouldNameInside reports whether a rule of this target could name something whose name starts with parent and a slash.
+func (t *Target) CouldNameInside(parent string) bool {
+	start := scim.Fold(parent) + "/"
+	return slices.ContainsFunc(slices.Concat(t.rules[:]...), func(candidate *rule) bool { return matchesSomethingAfter(candidate.reach, start) })
+}
+
 // Patterns returns, sorted, a pattern for each rule whose resource depends on what the
 // identity provider sends. Each matches at least all that its rule could name.
 func (t *Target) Patterns() []connectors.Resource {

@@ -1,6 +1,7 @@
 package mapping_test
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/scimbridge/scimbridge/connectors"
@@ -43,6 +44,33 @@ func TestCouldNameKnowsWhatTheMatchersLetThrough(t *testing.T) {
 				if target.CouldName(connectors.Resource{Kind: "group", Name: name}) {
 					t.Errorf("%s could name the group %s", c.template, name)
 				}
+			}
+		}
+	}
+}
+
+func TestCouldNameInsideKnowsHowDeepARuleReaches(t *testing.T) {
+	for _, c := range []struct {
+		scope      string
+		template   connectors.Template
+		could, not []string
+	}{
+		{"acme/**", "{scope}", []string{"acme", "ACME/a/b"}, []string{"acm", "acme2", "other"}},
+		{"acme/*", "{scope}", []string{"acme"}, []string{"acme/lab"}},
+		{"*", "team-{scope}/web", []string{"team-a"}, []string{"acme", "team-a/web", "team-a/lab"}},
+		{"*", "acme/lab/web", []string{"acme", "acme/lab"}, []string{"acme/la", "acme/lab/web"}},
+	} {
+		rules, err := mapping.Compile(mapping.Policy{Rules: []mapping.Rule{{
+			Assignment: &mapping.AssignmentMatcher{Type: "project", Scope: c.scope},
+			Grant:      mapping.Effect{Target: "app", Resource: map[string]connectors.Template{"project": c.template}},
+		}}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		target := rules.For("app", connectors.Description{Kinds: []string{"project", "group"}})
+		for _, parent := range slices.Concat(c.could, c.not) {
+			if got := target.CouldNameInside(parent); got != slices.Contains(c.could, parent) {
+				t.Errorf("%s as %s, inside %s: got %v", c.scope, c.template, parent, got)
 			}
 		}
 	}

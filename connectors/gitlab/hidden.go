@@ -20,21 +20,42 @@ func (e *edit) hiddenAccess(ctx context.Context, shown int) (reason string, err 
 	case shown > 0:
 		return "", nil // A project shows whoever it lists at their true level, by any route.
 	}
-	if !e.mayComeByTwoInvitations() {
-		if sees, err := e.seesEveryRoute(ctx, e.resource, e.caller); err != nil || sees {
-			return "", err
-		}
-	}
-	u, err := e.readUser(ctx, e.id)
-	if err != nil || u == nil {
-		return "", err
-	}
-	if listed, err := e.isUserOf(ctx, e.resource, u.account(e.caller)); err != nil || !listed {
+	if listed, err := e.isStillAUser(ctx); err != nil || !listed {
 		return "", err
 	}
 	return "GitLab still counts the account among the project's users; unless it is only slow to catch up, " +
 		"take the account out of the group that lets it in: one that is invited to an invited group, " +
 		"or a parent group or invited group that this token cannot see", nil
+}
+
+// isStillAUser asks the project's list of users, unless its member lists have shown enough.
+func (e *edit) isStillAUser(ctx context.Context) (bool, error) {
+	if !e.mayComeByTwoInvitations() {
+		sees, err := e.seesEveryRoute(ctx, e.resource, e.caller)
+		if err != nil {
+			return false, err
+		}
+		if sees {
+			return e.comesByHiddenInvitation(ctx)
+		}
+	}
+	u, err := e.readUser(ctx, e.id)
+	if err != nil || u == nil {
+		return false, err
+	}
+	return e.isUserOf(ctx, e.resource, u.account(e.caller))
+}
+
+// comesByHiddenInvitation looks for a leaver behind an invited group that the token cannot read. It goes by
+// the name that the bridge knows, since GitLab.com allows too few reads of a user to make one for each project.
+func (e *edit) comesByHiddenInvitation(ctx context.Context) (bool, error) {
+	if !e.Leaver {
+		return false, nil
+	}
+	if s, err := e.readSight(ctx, e.caller); err != nil || s == seesAll {
+		return false, err
+	}
+	return e.isUserOf(ctx, e.resource, connectors.Account{ID: e.id, Name: e.Account.Name})
 }
 
 // mayComeByTwoInvitations reports whether the user may be in a group that is invited to one of the project's

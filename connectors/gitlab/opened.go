@@ -11,12 +11,12 @@ import (
 	"github.com/scimbridge/scimbridge/connectors"
 )
 
-// OpenedTo returns the managed resources that the invitations of a's groups may let it into. It
-// leaves out the managed groups, which a leaver loses anyway, and what merely lies inside a's groups.
+// OpenedTo returns those of the resources to be lost that the invitations of a's groups may let it into.
+// It leaves out the groups that a leaver loses anyway, and what merely lies inside a's groups.
 //
 // The error wraps errors.ErrUnsupported if GitLab will not tell, or if asking each of the managed
 // resources, whose number is given, is the cheaper way. Only an administrator is shown every invitation.
-func (c *connector) OpenedTo(ctx context.Context, a connectors.Account, isManaged func(connectors.Resource) bool, managed int) ([]connectors.Resource, error) {
+func (c *connector) OpenedTo(ctx context.Context, a connectors.Account, isToBeLost func(connectors.Resource) bool, managed int) ([]connectors.Resource, error) {
 	const fewGroups = 20
 	own, err := c.self(ctx)
 	if err != nil {
@@ -26,7 +26,7 @@ func (c *connector) OpenedTo(ctx context.Context, a connectors.Account, isManage
 		return nil, unsupported("only an administrator's token can ask")
 	}
 	t := trail{connector: c, groupsLeft: max(managed, fewGroups)}
-	err = t.followAccount(ctx, a, isManaged)
+	err = t.followAccount(ctx, a, isToBeLost)
 	kind := connectors.KindOf(err)
 	lacksAdminMode := refused(err) && statusOf(err) == http.StatusForbidden
 	switch {
@@ -37,7 +37,7 @@ func (c *connector) OpenedTo(ctx context.Context, a connectors.Account, isManage
 	case err != nil:
 		return nil, fmt.Errorf("follow the invitations of the groups of %q: %w", a.Name, err)
 	}
-	return slices.DeleteFunc(t.opened, func(r connectors.Resource) bool { return !isManaged(r) }), nil
+	return slices.DeleteFunc(t.opened, func(r connectors.Resource) bool { return !isToBeLost(r) }), nil
 }
 
 // trail follows invitations outwards from an account's groups.
@@ -54,7 +54,7 @@ type heldRole struct {
 	Level int `json:"access_level"`
 }
 
-func (t *trail) followAccount(ctx context.Context, a connectors.Account, isManaged func(connectors.Resource) bool) error {
+func (t *trail) followAccount(ctx context.Context, a connectors.Account, isToBeLost func(connectors.Resource) bool) error {
 	id, err := userID(a)
 	if err != nil {
 		return err
@@ -62,7 +62,7 @@ func (t *trail) followAccount(ctx context.Context, a connectors.Account, isManag
 	var groups []connectors.Resource
 	err = readList(ctx, t.api, list{path: "users/" + id + "/memberships", of: "memberships", urgent: true}, func(held heldRole) {
 		r := connectors.Resource{Kind: held.kind(), ID: strconv.FormatInt(held.ID, 10)}
-		if r.Kind == kindGroup && held.Level > levelMinimal && !isManaged(r) && !slices.Contains(groups, r) {
+		if r.Kind == kindGroup && held.Level > levelMinimal && !isToBeLost(r) && !slices.Contains(groups, r) {
 			groups = append(groups, r)
 		}
 	})

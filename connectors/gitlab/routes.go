@@ -43,7 +43,7 @@ func (e *edit) withRoutes(ctx context.Context, reason string) string {
 	if routes == nil {
 		return reason
 	}
-	return fmt.Sprintf("%s. The access comes through %s; take the account out of there", reason, strings.Join(routes, ", and "))
+	return fmt.Sprintf("%s. The access comes through %s; take the account out of there, or out of the group that gives it its role there", reason, strings.Join(routes, ", and "))
 }
 
 // invitedRoutes names the groups that let the user into host, which has been looked up lately.

@@ -6,24 +6,24 @@ import (
 	"github.com/scimbridge/scimbridge/connectors"
 )
 
-// A leaver may reach a managed resource without being a member. That gets an entry like
+// A leaver may reach a resource that they are to lose without being a member. That gets an entry like
 // any other, whose removal finds no member and stays open while the access is there.
 
-// Manages reports whether a resource that the target has named is a managed one, by its ID or else by its name.
-func (t *Target) Manages(found connectors.Resource) bool {
+// LeaversLose reports whether leavers are to lose a resource that the target has named. It goes by the ID, or else by the name.
+func (t *Target) LeaversLose(found connectors.Resource) bool {
 	r := t.Catalog.withID(found.Kind, t.Rules.Settings.Server, found.ID)
 	if r == nil {
 		r = t.Catalog.Lookup(found)
 	}
 	if r == nil {
-		return t.Rules.HasFullName(found)
+		r = &Resource{Resource: found}
 	}
-	return t.Managed(r)
+	return t.leaversLose(r)
 }
 
 // enterIndirect deals with a resource that the search has shown a to reach through another group.
 func (p *plan) enterIndirect(r *Resource, a *Account, m connectors.Membership) {
-	if !p.target.Managed(r) && !p.target.Rules.Settings.LeaversEverywhere {
+	if !p.target.leaversLose(r) {
 		return
 	}
 	switch parent := p.hidingParent(r, a); {

@@ -13,9 +13,13 @@ import (
 
 const (
 	whyExpelled    = "added by hand, and the user is deactivated, deleted or locked"
-	noteOverlooked = "the user has left, but the resource is not managed and leavers is not everywhere"
-	noteInherited  = "the user has left, and this gives them access to managed resources inside it; remove them by hand"
+	noteOverlooked = "the user has left, but the resource is not managed, and leavers: everywhere is not set or does not cover it"
+	noteInherited  = "the user has left, and this gives them access to what the rules name inside it; remove them by hand"
 )
+
+func (t *Target) leaversLose(r *Resource) bool {
+	return t.Managed(r) || (t.Rules.Settings.LeaversEverywhere && t.Rules.CouldName(t.Catalog, r))
+}
 
 // expel removes the memberships of r that a leaver was given by hand. It goes by the
 // accounts as they were found: a listing's word that a member is a bot does not count,
@@ -33,7 +37,7 @@ func (p *plan) expelAccount(e *Entry) {
 	switch {
 	case e.staysRevoked():
 		p.lower(e, Revocation)
-	case t.Managed(e.Resource) || p.goesWithParent(e) || (t.Rules.Settings.LeaversEverywhere && t.Rules.CouldName(t.Catalog, e.Resource)):
+	case t.leaversLose(e.Resource) || p.goesWithParent(e):
 		e.dropWant(Departure, whyExpelled)
 		p.lower(e, Departure)
 	default:
@@ -41,15 +45,17 @@ func (p *plan) expelAccount(e *Entry) {
 	}
 }
 
-// overlook reports a leaver's membership that the bridge may not remove. If a managed
-// resource inherits it, they have not lost what their leaving took away, and that stays unconfirmed.
+// overlook reports a leaver's membership that the bridge may not remove. If a resource
+// that they are to lose inherits it, they have not lost what their leaving took away, and that stays unconfirmed.
 func (p *plan) overlook(e *Entry) {
 	t := p.target
 	if e.State != Overlooked {
 		e.dropWant(NoLoss, "")
 		e.Since = t.Now
 	}
-	if !t.isAboveManaged(e.Resource.Location()) || t.isFoothold(e.Have) {
+	place := e.Resource.Location()
+	opensWhatTheyAreToLose := t.isAboveManaged(place) || (t.Rules.Settings.LeaversEverywhere && t.isAboveNameable(place))
+	if !opensWhatTheyAreToLose || t.isFoothold(e.Have) {
 		e.become(Overlooked, noteOverlooked)
 		e.Mark = 0
 		return
@@ -73,11 +79,21 @@ func (t *Target) isAboveManaged(r connectors.Resource) bool {
 	return false
 }
 
+// isAboveNameable reports whether a rule could name a resource inside r.
+func (t *Target) isAboveNameable(r connectors.Resource) bool {
+	return r.Kind == t.Rules.Description.ParentKind && t.Rules.Mapping.CouldNameInside(r.Name)
+}
+
+// isAboveReach reports whether r passes its members on to a resource that is managed, or that a rule could name.
+func (t *Target) isAboveReach(r connectors.Resource) bool {
+	return t.isAboveManaged(r) || t.isAboveNameable(r)
+}
+
 // reviewOverlooked follows a change of the person, or of the rules.
 func (p *plan) reviewOverlooked(e *Entry) {
 	t := p.target
 	_, withdrawn := p.withdrawnFrom(e.Resource)
-	inReach := t.Managed(e.Resource) || t.Rules.CouldName(t.Catalog, e.Resource) || t.isAboveManaged(e.Resource.Location())
+	inReach := t.Managed(e.Resource) || t.Rules.CouldName(t.Catalog, e.Resource) || t.isAboveReach(e.Resource.Location())
 	switch {
 	case withdrawn && !t.Removed:
 		e.dropWant(Revocation, p.whyRevoked("a source that the bridge had not yet acted on"))
@@ -122,8 +138,8 @@ func (p *plan) enterMembership(r *Resource, a *Account, m connectors.Membership)
 	p.expelAccount(e)
 }
 
-// resourceOf returns the resource that the target calls so, if it is managed, above a managed
-// one, or a rule could name it. One whose ID is new to the ledger counts by its name, which is checked before anything is sent.
+// resourceOf returns the resource that the target calls so, if it or one inside it is managed, or
+// could be named by a rule. One whose ID is new to the ledger counts by its name, which is checked before anything is sent.
 func (p *plan) resourceOf(found connectors.Resource) *Resource {
 	t := p.target
 	r := t.Catalog.withID(found.Kind, t.Rules.Settings.Server, found.ID)
@@ -136,7 +152,7 @@ func (p *plan) resourceOf(found connectors.Resource) *Resource {
 	switch {
 	case r != nil && t.Managed(r):
 		return r
-	case !t.Rules.Mapping.CouldName(found) && !t.isAboveManaged(found):
+	case !t.Rules.Mapping.CouldName(found) && !t.isAboveReach(found):
 		return nil
 	case r == nil:
 		r = t.Catalog.LookupOrAdd(found)

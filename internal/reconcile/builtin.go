@@ -35,9 +35,9 @@ type hider interface{ SearchHidesAccounts() bool }
 
 // indirectAccessFinder is a built-in connector whose resources also let in the members of other groups, which ListMemberships does not show.
 type indirectAccessFinder interface {
-	// OpenedTo returns the managed resources that an account may reach in that way, each with its ID.
-	// The error wraps errors.ErrUnsupported if all of them, whose number is given, are to be asked.
-	OpenedTo(ctx context.Context, a connectors.Account, isManaged func(connectors.Resource) bool, managed int) ([]connectors.Resource, error)
+	// OpenedTo returns those of the resources to be lost that an account may reach in that way, each with its ID.
+	// The error wraps errors.ErrUnsupported if all of them are to be asked. managed says about how many that would be.
+	OpenedTo(ctx context.Context, a connectors.Account, isToBeLost func(connectors.Resource) bool, managed int) ([]connectors.Resource, error)
 	// WhoReaches says, by ID, which of the accounts may have access to r, by any route.
 	WhoReaches(ctx context.Context, r connectors.Resource, accounts []connectors.Account) (map[string]bool, error)
 }

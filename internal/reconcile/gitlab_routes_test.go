@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/scimbridge/scimbridge/internal/ledger"
 	"github.com/scimbridge/scimbridge/internal/reconcile"
 	"github.com/scimbridge/scimbridge/internal/sandbox/gitlabsim"
 	"github.com/scimbridge/scimbridge/state"
@@ -218,4 +219,37 @@ func TestGitLabRehireIsNotKeptOutByAnInvitedGroup(t *testing.T) {
 	g.group("web", g.stranger("alice"))
 	equal(g.world, "remaining", len(g.pass().Remaining), 0)
 	g.level("acme/web", "alice", gitlabsim.Developer)
+}
+
+func TestGitLabLeaverIsPendingWhileTheyReachAProjectThatARuleCouldName(t *testing.T) {
+	const anyProject = `{assignment: {type: project, scope: "acme/**"}, grant: {target: app, project: "{scope}", role: "{role}"}}`
+	for name, token := range map[string]tokenKind{"administrator": adminToken, "Owner": ownerToken} {
+		for memberOf, stays := range map[string]state.EntryState{"acme/lab": ledger.Overlooked, "partners": state.Remains} {
+			t.Run(name+", in "+memberOf, func(t *testing.T) {
+				g := startWithToken(t, func(sim *gitlabsim.Server) string { return token(sim) + ", leavers: everywhere" }, anyProject)
+				g.sim.AddProject("acme/lab/legacy")
+				g.sim.Share("acme/lab/legacy", "partners", gitlabsim.Developer)
+				g.putByHand(memberOf, "alice")
+				g.putByHand("agency", "bob")
+				g.pending(g.setActive(g.alice, false))
+				g.trouble(stays, "")
+				g.done(g.setActive(g.bob, false))
+
+				g.sim.RemoveMember(memberOf, "alice")
+				g.pass()
+				g.done(g.setActive(g.alice, false))
+			})
+		}
+	}
+}
+
+func TestGitLabOwnerSeesThatARemovedLeaverComesInByTwoPrivateInvitations(t *testing.T) {
+	g := startWithToken(t, ownerToken, webRule)
+	g.sim.AddGroup("middle")
+	g.sim.Share("acme/web", "middle", gitlabsim.Developer)
+	g.sim.Share("middle", "agency", gitlabsim.Developer)
+	g.putByHand("agency", "alice")
+	g.group("web", g.alice)
+	g.pass()
+	g.pending(g.setActive(g.alice, false))
 }

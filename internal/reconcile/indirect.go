@@ -16,7 +16,7 @@ type leaversAccount struct {
 	leaver *ledger.Findings
 }
 
-// listIndirect adds to the leavers' memberships the managed resources that they reach through
+// listIndirect adds to the leavers' memberships what they are to lose and reach through
 // other groups, for a connector whose own list lacks those. It returns an error only if the store fails.
 func (r *searchRound) listIndirect(ctx context.Context) error {
 	w := r.worker
@@ -40,28 +40,28 @@ func (r *searchRound) listIndirect(ctx context.Context) error {
 	}
 	if failure := r.findIndirectAccess(ctx, c, r.at.target(catalog), accounts); failure != nil {
 		r.failure = failure
-		for _, s := range accounts {
-			s.leaver.MembershipsErr = failure
+		for _, a := range accounts {
+			a.leaver.MembershipsErr = failure
 		}
 	}
 	return nil
 }
 
-// findIndirectAccess asks about each where the connector says that they may get in, or else in every managed resource.
+// findIndirectAccess asks about each account where the connector says that it may get in, or else wherever leavers are to lose access.
 func (r *searchRound) findIndirectAccess(ctx context.Context, c indirectAccessFinder, target *ledger.Target, accounts []leaversAccount) error {
 	managed := target.ManagedResources()
-	if len(managed) == 0 {
+	if len(managed) == 0 && !target.Rules.Settings.LeaversEverywhere {
 		return nil
 	}
 	var anywhere []leaversAccount
-	for _, s := range accounts {
-		opened, err := c.OpenedTo(ctx, s.Account, target.Manages, len(managed))
+	for _, a := range accounts {
+		opened, err := c.OpenedTo(ctx, a.Account, target.LeaversLose, len(managed))
 		if errors.Is(err, errors.ErrUnsupported) {
-			anywhere = append(anywhere, s)
+			anywhere = append(anywhere, a)
 			continue
 		}
 		if err == nil {
-			err = askWhoReaches(ctx, c, opened, []leaversAccount{s})
+			err = askWhoReaches(ctx, c, opened, []leaversAccount{a})
 		}
 		if err != nil {
 			return err
@@ -71,16 +71,33 @@ func (r *searchRound) findIndirectAccess(ctx context.Context, c indirectAccessFi
 		return nil
 	}
 	r.worker.scansForLeavers.Store(true)
-	for _, resource := range managed {
-		places, err := r.placesOf(ctx, target.Catalog, resource)
-		if err == nil {
-			err = askWhoReaches(ctx, c, places, anywhere)
-		}
-		if err != nil {
-			return err
+	places, err := r.placesToLose(ctx, target, managed)
+	if err != nil {
+		return err
+	}
+	return askWhoReaches(ctx, c, places, anywhere)
+}
+
+// placesToLose returns all the resources that leavers are to lose. It looks up only the names
+// whose IDs it lacks, since a target may allow far fewer look-ups than other reads.
+func (r *searchRound) placesToLose(ctx context.Context, target *ledger.Target, managed []*ledger.Resource) (all []connectors.Resource, err error) {
+	if target.Rules.Settings.LeaversEverywhere {
+		if all, err = r.unmanagedPlaces(ctx, target); err != nil {
+			return nil, err
 		}
 	}
-	return nil
+	for _, resource := range managed {
+		if place, ok := r.knownPlace(resource); ok {
+			all = append(all, place)
+			continue
+		}
+		places, err := r.placesOf(ctx, target.Catalog, resource)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, places...)
+	}
+	return all, nil
 }
 
 // askWhoReaches enters an indirect membership for each of the accounts that has access to a place, and is no member there.
@@ -88,18 +105,18 @@ func askWhoReaches(ctx context.Context, c indirectAccessFinder, places []connect
 	for _, place := range places {
 		isPlace := func(m connectors.Membership) bool { return m.Resource.Kind == place.Kind && m.Resource.ID == place.ID }
 		var outsiders []connectors.Account
-		for _, s := range accounts {
-			if !slices.ContainsFunc(s.leaver.Memberships[s.ID], isPlace) {
-				outsiders = append(outsiders, s.Account)
+		for _, a := range accounts {
+			if !slices.ContainsFunc(a.leaver.Memberships[a.ID], isPlace) {
+				outsiders = append(outsiders, a.Account)
 			}
 		}
 		reaches, err := patiently(ctx, func() (map[string]bool, error) { return c.WhoReaches(ctx, place, outsiders) })
 		if err != nil && connectors.KindOf(err) != connectors.NotFound {
 			return fmt.Errorf("%s %s: %w", place.Kind, place.Name, err)
 		}
-		for _, s := range accounts {
-			if reaches[s.ID] {
-				s.leaver.Memberships[s.ID] = append(s.leaver.Memberships[s.ID], connectors.Membership{Resource: place, Indirect: true})
+		for _, a := range accounts {
+			if reaches[a.ID] {
+				a.leaver.Memberships[a.ID] = append(a.leaver.Memberships[a.ID], connectors.Membership{Resource: place, Indirect: true})
 			}
 		}
 	}

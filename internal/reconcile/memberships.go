@@ -107,6 +107,20 @@ var ErrCannotLookEverywhere = errors.New("the connector can list neither an acco
 
 // scanUnmanaged looks for the leavers in the resources that a rule could name, and that are not managed.
 func (r *searchRound) scanUnmanaged(ctx context.Context, target *ledger.Target, leavers []*ledger.Findings) error {
+	places, err := r.unmanagedPlaces(ctx, target)
+	if err != nil {
+		return err
+	}
+	for _, place := range places {
+		if err := r.lookIn(ctx, place, leavers); err != nil {
+			return fmt.Errorf("%s %s: %w", place.Kind, place.Name, err)
+		}
+	}
+	return nil
+}
+
+// unmanagedPlaces lists the resources that a rule could name, and that are not managed.
+func (r *searchRound) unmanagedPlaces(ctx context.Context, target *ledger.Target) ([]connectors.Resource, error) {
 	driver, rules := r.worker.driver, target.Rules.Mapping
 	places := map[connectors.Resource]bool{}
 	for _, pattern := range rules.Patterns() {
@@ -117,17 +131,12 @@ func (r *searchRound) scanUnmanaged(ctx context.Context, target *ledger.Target, 
 		})
 		switch {
 		case errors.Is(err, errors.ErrUnsupported):
-			return ErrCannotLookEverywhere
+			return nil, ErrCannotLookEverywhere
 		case err != nil && connectors.KindOf(err) != connectors.NotFound:
-			return err
+			return nil, err
 		}
 	}
-	for place := range places {
-		if err := r.lookIn(ctx, place, leavers); err != nil {
-			return fmt.Errorf("%s %s: %w", place.Kind, place.Name, err)
-		}
-	}
-	return nil
+	return slices.Collect(maps.Keys(places)), nil
 }
 
 // scanResource looks for the leavers in a resource, and in whatever has its names now.
@@ -144,16 +153,11 @@ func (r *searchRound) scanResource(ctx context.Context, catalog *ledger.Catalog,
 	return nil
 }
 
-// placesOf returns a resource and whatever has its names now. It asks once in a round.
+// placesOf returns a resource and whatever has its names now.
 func (r *searchRound) placesOf(ctx context.Context, catalog *ledger.Catalog, known *ledger.Resource) ([]connectors.Resource, error) {
-	if places, asked := r.places[known.Resource]; asked {
-		return places, nil
-	}
 	driver := r.worker.driver
 	places := map[string]connectors.Resource{}
-	if known.Identified() && known.Server == r.at.rules.Settings.Server {
-		place := known.Location()
-		place.ID = known.ID
+	if place, ok := r.knownPlace(known); ok {
 		places[place.ID] = place
 	}
 	for _, name := range catalog.Names(known) {
@@ -165,11 +169,14 @@ func (r *searchRound) placesOf(ctx context.Context, catalog *ledger.Catalog, kno
 			places[meaning.ID] = connectors.Resource{Kind: name.Kind, Name: cmp.Or(meaning.Path, name.Name), ID: meaning.ID}
 		}
 	}
-	if r.places == nil {
-		r.places = map[connectors.Resource][]connectors.Resource{}
-	}
-	r.places[known.Resource] = slices.Collect(maps.Values(places))
-	return r.places[known.Resource], nil
+	return slices.Collect(maps.Values(places)), nil
+}
+
+// knownPlace returns a resource as the target was last seen to have it, if its ID is known there.
+func (r *searchRound) knownPlace(known *ledger.Resource) (place connectors.Resource, ok bool) {
+	place = known.Location()
+	place.ID = known.ID
+	return place, known.Identified() && known.Server == r.at.rules.Settings.Server
 }
 
 // lookIn lists a resource for the leavers. What a missing one is known to have held has entries, which stay unconfirmed.

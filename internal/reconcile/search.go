@@ -71,8 +71,6 @@ type searchRound struct {
 	creating map[string]ledger.Values
 	// inSweep is set for the round of a sweep, which has read the managed resources already.
 	inSweep bool
-	// places has what placesOf has answered.
-	places map[connectors.Resource][]connectors.Resource
 	// failure is the target's last.
 	failure error
 }
