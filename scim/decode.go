@@ -168,6 +168,7 @@ type decoder struct {
 	misplaced string
 	// removedElsewhere has the texts in removes of a group's unknown paths. They must name no member who stays.
 	removedElsewhere []string
+	misplacedClaims  []misplacedClaims
 	// emptied is set once an operation has removed all of a group's members.
 	emptied bool
 	// emptiedClaims has the lists of claims that an operation has emptied, and that none has filled since.

@@ -93,36 +93,26 @@ func (d *decoder) listsMembers(m member) bool {
 
 // removesMembers reports whether m would take members away, if it were in its right place.
 func (d *decoder) removesMembers(m member) bool {
-	if !d.patch || !d.listsMembers(m) {
+	if !d.patch || d.t.Kind != Group {
 		return false
 	}
-	deleted := func(element any) bool { return operationOf(d.t.root.sub("members"), element) == opRemove }
-	return d.op != opAdd || d.emptied || slices.ContainsFunc(asList(m.value), deleted)
+	name := m.lastName()
+	saysRemove := strings.Contains(name, "remove") || strings.Contains(name, "delete")
+	if saysRemove && strings.Contains(name, "member") && holdsList(m.value) {
+		return true
+	}
+	return d.listsMembers(m) && (d.op != opAdd || d.emptied || deletesAny(d.t.root.sub("members"), m.value))
+}
+
+// deletesAny reports whether a list for a has an element with SCIM 1.1's "operation": "delete".
+func deletesAny(a *Attribute, list any) bool {
+	return slices.ContainsFunc(asList(list), func(element any) bool { return operationOf(a, element) == opRemove })
 }
 
 // endsActive reports whether m would deactivate the user, if it were in its right place.
 func (d *decoder) endsActive(m member) bool {
 	return d.t.Kind == User && m.lastName() == "active" && saysFalse(m.value)
 }
-
-// removesClaims reports whether m would remove roles or entitlements, if it were in its right place.
-func (d *decoder) removesClaims(m member) bool {
-	removes := d.op == opRemove || d.op == opReplace && isEmptyList(m.value)
-	return d.t.Kind == User && d.patch && removes && (m.looksLike("roles") || m.looksLike("entitlements"))
-}
-
-// refillsClaims reports whether m would fill a list of claims that the request has emptied, if it were in its right place.
-func (d *decoder) refillsClaims(m member) bool {
-	for a, emptied := range d.emptiedClaims {
-		if emptied && d.op.sets() && m.looksLike(a.Name) && holdsList(m.value) {
-			return true
-		}
-	}
-	return false
-}
-
-// looksLike reports whether m's name ends in that of a list of claims, as appRoles does.
-func (m member) looksLike(list string) bool { return strings.HasSuffix(m.lastName(), list) }
 
 // disablesUser reports whether m says that the user is not active, in the words of another system.
 func (d *decoder) disablesUser(m member) bool {

@@ -23,6 +23,8 @@ type Patch struct {
 	echoes []target
 	// unchanged are the attributes that a faulty operation was for.
 	unchanged []*Attribute
+	// misplacedClaims must not mean to take away a claim that the user keeps.
+	misplacedClaims []misplacedClaims
 }
 
 // change is one operation on one target, whose value is clean.
@@ -87,6 +89,7 @@ func (t *ResourceType) ParsePatch(body Body, maxOperations int) (*Patch, error) 
 		p.Members = append(p.Members, MemberEdit{Op: RemoveMembers, Unreadable: []memberref.Labels{{Texts: d.removedElsewhere}}})
 	}
 	p.Ignored, p.unchanged = d.ignored, d.unchanged
+	p.misplacedClaims = d.misplacedClaims
 	return p, unlessRevoking
 }
 
@@ -177,6 +180,11 @@ func (p *Patch) Apply(current Resource) (Resource, error) {
 		if err := checkRequired(a, next[a.Name], Mutability); err != nil {
 			f.passOver(opReplace, target{attr: a}, err)
 			restore(next, current, []*Attribute{a})
+		}
+	}
+	for _, list := range p.misplacedClaims {
+		if list.takesFrom(next) {
+			f.note(list.path, badRequest(InvalidPath, "a User has no attribute %q; to take %s away, use the path %[2]s", list.path, list.attribute), doubtful)
 		}
 	}
 	refusal, unlessRevoking := f.verdict(p.deactivates())
