@@ -25,9 +25,9 @@
 //	identify.go     Identify: what a resource's name means now
 //	send.go         which entries may be sent, and the intent that is saved first
 //	answer.go       Answered: what the target's answer means
-//	search.go       Ask and Conclude: the search for a person's accounts
+//	search*.go      Ask and Conclude: the search for a person's accounts
 //	match*.go       whose an account is
-//	leavers.go      what a leaver was given by hand
+//	leavers.go      what a leaver was given by hand; indirect.go has what they reach through other groups
 //	block.go        blocking a leaver's accounts
 //	listing*.go     Enter: what a sweep's listing means
 //	guard.go        Judge: whether the bridge's own removals go ahead
