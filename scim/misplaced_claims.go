@@ -21,25 +21,31 @@ type misplacedClaims struct {
 func (c misplacedClaims) takesFrom(user Resource) bool {
 	return slices.ContainsFunc(asList(user[c.attribute]), func(claim any) bool {
 		isNamed := slices.ContainsFunc(c.names, func(name string) bool { return mayMean(name, claim) })
-		return isNamed == c.removes
+		if c.removes {
+			return isNamed
+		}
+		return !isNamed
 	})
 }
 
 // claimsMeantBy returns the list of claims whose name m's ends in, as that of appRoles does, or nil.
+// An extension that was not declared has its own names, so there it must be the very name.
 func (d *decoder) claimsMeantBy(m member) *Attribute {
 	for _, a := range d.t.root.SubAttributes {
-		if isClaim(a) && strings.HasSuffix(m.lastName(), a.Name) {
+		isLike := strings.HasSuffix(m.lastName(), a.Name) && !d.foreign(m.name)
+		if isClaim(a) && (isLike || m.lastName() == a.Name) {
 			return a
 		}
 	}
 	return nil
 }
 
-func (d *decoder) listsClaims(m member) bool { return d.claimsMeantBy(m) != nil }
+// mayTakeClaims reports whether m looks meant to replace or remove some claims.
+func (d *decoder) mayTakeClaims(m member) bool { return d.op != opAdd && d.claimsMeantBy(m) != nil }
 
 // removesClaims reports whether m would remove roles or entitlements, if it were in its right place.
 func (d *decoder) removesClaims(m member) bool {
-	return d.patch && d.listsClaims(m) && (d.op == opRemove || (d.op == opReplace && isEmptyList(m.value)))
+	return d.patch && d.mayTakeClaims(m) && (d.op == opRemove || (d.op == opReplace && isEmptyList(m.value)))
 }
 
 // refillsClaims reports whether m would fill a list of claims that the request has emptied, if it were in its right place.
@@ -59,13 +65,15 @@ func (d *decoder) noteMisplacedClaims(path string, m member) {
 	}
 	c := misplacedClaims{path: path, attribute: a.Name, names: namesIn(m.value)}
 	_, filter, hasFilter := strings.Cut(m.name, "[")
-	if hasFilter {
+	// A filter on anything else, such as primary, may pick any claim.
+	namesInFilter := strings.HasPrefix(Fold(filter), "value") || strings.HasPrefix(Fold(filter), "display")
+	if namesInFilter {
 		c.names = append(c.names, strings.Split(filter, `"`)...)
 	}
 	c.removes = (d.op == opRemove && len(c.names) > 0) || deletesAny(a, m.value)
 	// A list such as appRoles may be the provider's own, so to replace that says nothing of roles.
-	replacesAll := d.op != opAdd && !hasFilter && m.lastName() == a.Name
-	if c.removes || replacesAll {
+	isWhole := d.op == opRemove || (d.op == opReplace && !hasFilter)
+	if c.removes || (isWhole && m.lastName() == a.Name) {
 		d.misplacedClaims = append(d.misplacedClaims, c)
 	}
 }

@@ -151,8 +151,8 @@ func (p *Patch) take(d *decoder, op patchOp, t target) error {
 			return err
 		}
 		p.changes = append(p.changes, c)
-		if isClaim(c.attr) && (c.replacesAll() || (op.sets() && c.value != nil)) {
-			d.emptiedClaims[c.attr] = c.value == nil
+		if isClaim(c.whole()) && ((isClaim(c.attr) && c.replacesAll()) || (op.sets() && c.value != nil)) {
+			d.emptiedClaims[c.whole()] = c.value == nil
 		}
 	}
 	return nil

@@ -23,7 +23,7 @@ func (d *decoder) unknown(m member, scimType string) {
 	}
 	// An extension that was not declared may have an active or roles of its own. So those count only if they are all that a PATCH has.
 	endsActive, removesClaims := m.holds(d.endsActive), m.holds(d.removesClaims)
-	mayBeAccess := !foreign && (isList || m.holds(d.isAccessAttribute) || m.holds(d.listsClaims) || m.holds(d.disablesUser))
+	mayBeAccess := !foreign && (isList || m.holds(d.isAccessAttribute) || m.holds(d.mayTakeClaims) || m.holds(d.disablesUser))
 	if endsActive || removesClaims || mayBeAccess {
 		d.strayAccess = m.name
 	}
@@ -33,7 +33,7 @@ func (d *decoder) unknown(m member, scimType string) {
 	if !foreign {
 		d.noteMisplacedClaims(m.name, m)
 	}
-	if m.holds(d.refillsClaims) {
+	if !foreign && m.holds(d.refillsClaims) {
 		d.note(m.name, d.lacks(m.name, scimType), doubtful)
 	}
 }
