@@ -31,13 +31,13 @@ func inStateUnindexed(states ...EntryState) string { return "state || '' IN " + 
 
 const entryColumns = "user_id, account_id, member, former_key, name, protection, want, want_until, have, have_until, state, cause, " +
 	"extent, repair, unanswered, sent, generation, lane, mark, since, attempts, due, doubt, touched, why, note, " +
-	"held_by, next_role, next_until, prior_kind, prior_role, prior_until, lasting"
+	"held_by, next_role, next_until, prior_kind, prior_role, prior_until, lasting, search_after"
 
 func entryValues(e *Entry) []any {
 	return []any{
 		e.UserID, e.AccountID, e.Member, e.FormerKey, e.Name, string(e.Protection), e.Want, e.WantUntil, e.Have, e.HaveUntil, string(e.State), string(e.Cause),
 		string(e.Extent), e.Repair, e.Unanswered, e.Sent, e.Generation, int64(e.Lane), e.Mark, e.Since, e.Attempts, e.Due, e.Doubt, e.Touched, e.Why, e.Note,
-		string(e.HeldBy), e.Next, e.NextUntil, string(e.Prior.Status), e.Prior.Role, e.Prior.Until, e.Prior.Lasting,
+		string(e.HeldBy), e.Next, e.NextUntil, string(e.Prior.Status), e.Prior.Role, e.Prior.Until, e.Prior.Lasting, e.SearchAfter,
 	}
 }
 
@@ -45,7 +45,7 @@ func entryFields(e *Entry) []any {
 	return db.Into(
 		&e.UserID, &e.AccountID, &e.Member, &e.FormerKey, &e.Name, (*string)(&e.Protection), &e.Want, &e.WantUntil, &e.Have, &e.HaveUntil, (*string)(&e.State), (*string)(&e.Cause),
 		(*string)(&e.Extent), &e.Repair, &e.Unanswered, &e.Sent, &e.Generation, (*int)(&e.Lane), &e.Mark, db.Instant(&e.Since), &e.Attempts, db.Instant(&e.Due), db.Instant(&e.Doubt), &e.Touched, &e.Why, &e.Note,
-		(*string)(&e.HeldBy), &e.Next, &e.NextUntil, (*string)(&e.Prior.Status), &e.Prior.Role, &e.Prior.Until, &e.Prior.Lasting,
+		(*string)(&e.HeldBy), &e.Next, &e.NextUntil, (*string)(&e.Prior.Status), &e.Prior.Role, &e.Prior.Until, &e.Prior.Lasting, &e.SearchAfter,
 	)
 }
 

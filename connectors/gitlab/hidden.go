@@ -20,7 +20,7 @@ func (e *edit) hiddenAccess(ctx context.Context, shown int) (reason string, err 
 	case shown > 0:
 		return "", nil // A project shows whoever it lists at their true level, by any route.
 	}
-	if listed, err := e.isStillAUser(ctx); err != nil || !listed {
+	if listed, err := e.isInListOfUsers(ctx); err != nil || !listed {
 		return "", err
 	}
 	return "GitLab still counts the account among the project's users; unless it is only slow to catch up, " +
@@ -28,8 +28,8 @@ func (e *edit) hiddenAccess(ctx context.Context, shown int) (reason string, err 
 		"or a parent group or invited group that this token cannot see", nil
 }
 
-// isStillAUser asks the project's list of users, unless its member lists have shown enough.
-func (e *edit) isStillAUser(ctx context.Context) (bool, error) {
+// isInListOfUsers asks the project's list of users, unless its member lists have shown enough.
+func (e *edit) isInListOfUsers(ctx context.Context) (bool, error) {
 	if !e.mayComeByTwoInvitations() {
 		sees, err := e.seesEveryRoute(ctx, e.resource, e.caller)
 		if err != nil {
@@ -114,7 +114,7 @@ func (e *edit) hasMoreIn(ctx context.Context, project connectors.Resource, u *us
 }
 
 // isUserOf asks the list of a project's users, which knows every route, but lags.
-// It can be searched by name only, so a must be freshly read.
+// It can be searched by name only, so it misses an account that was renamed since a was read.
 func (c *connector) isUserOf(ctx context.Context, project connectors.Resource, a connectors.Account) (bool, error) {
 	listed := false
 	users := list{path: apiPath(project) + "/users", query: url.Values{"search": {a.Name}}, of: "users", urgent: true}

@@ -12,7 +12,7 @@ import (
 )
 
 // OpenedTo returns those of the resources to be lost that the invitations of a's groups may let it into.
-// It leaves out the groups that a leaver loses anyway, and what merely lies inside a's groups.
+// It leaves out the groups that the bridge knows a leaver to lose anyway, and what merely lies inside a's groups.
 //
 // The error wraps errors.ErrUnsupported if GitLab will not tell, or if asking each of the managed
 // resources, whose number is given, is the cheaper way. Only an administrator is shown every invitation.

@@ -46,7 +46,7 @@ func (t twin) mayHaveUnknownValue(e *edit, configured class) bool {
 		}
 	}
 	everyDNTellsItsUID := t.class.byUID && !slices.ContainsFunc(keys, func(dn string) bool { return t.uidIn(dn) == "" })
-	wasRenamed := slices.ContainsFunc(keys, func(key string) bool { return configured.ownName(key) != configured.ownName(keys[0]) })
+	wasRenamed := slices.ContainsFunc(keys, func(key string) bool { return configured.firstValue(key) != configured.firstValue(keys[0]) })
 	switch {
 	case everyDNTellsItsUID:
 		return false
@@ -58,8 +58,8 @@ func (t twin) mayHaveUnknownValue(e *edit, configured class) bool {
 	}
 }
 
-// ownName returns the part of a key that a move leaves as it is.
-func (c class) ownName(key string) string {
+// firstValue returns the uid, or the value of the DN's first part. A move leaves that as it is.
+func (c class) firstValue(key string) string {
 	if c.byUID {
 		return key
 	}

@@ -95,7 +95,7 @@ func (p *Page) Locked(o *operate.Outcome) {
 		}
 	}
 	if len(left) > 0 {
-		p.Line(Bad, "%s keeps access outside the managed resources: %s. Remove it by hand, or have leavers: everywhere and a rule cover it, and run scimbridge reconcile.",
+		p.Line(Bad, "%s keeps access outside the managed resources: %s. Remove it by hand, or set leavers: everywhere, see that a rule could name those resources, and run scimbridge reconcile.",
 			o.Subject.Name, strings.Join(left, ", "))
 	}
 	p.verdict(o, "The access that the bridge manages is gone. The other roles listed above stay.")

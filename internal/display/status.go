@@ -133,6 +133,6 @@ func targetNotes(t inspect.TargetStatus, interval time.Duration) (notes []string
 	add(byGuard > 0, "the guard holds %s%s", Count(byGuard, "removal"), review)
 	add(t.HeldExisting > 0, "%s held above what the rules give, by existing_access%s", Count(t.HeldExisting, "earlier role"), review)
 	add(t.Withheld > 0, "%s not written in observe mode%s", Count(t.Withheld, "change"), review)
-	add(t.Overlooked > 0, "leavers keep %s outside the managed resources; remove them by hand, or have leavers: everywhere and a rule cover them", Count(t.Overlooked, "membership"))
+	add(t.Overlooked > 0, "leavers keep %s outside the managed resources; remove them by hand, or set leavers: everywhere and see that a rule could name those resources", Count(t.Overlooked, "membership"))
 	return notes
 }

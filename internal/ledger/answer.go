@@ -159,9 +159,6 @@ func (t *Target) confirm(a Answer, changes *Changes) {
 			changes.Replan = append(changes.Replan, e.UserID) // it is at its floor, and is now to be held or released
 		}
 	default:
-		if a.Result.Before != "" || a.repeated {
-			t.noteLeftParent(e, changes)
-		}
 		e.become(Revoked, "")
 	}
 }

@@ -57,6 +57,9 @@ type Entry struct {
 	// Unanswered is set while the outcome of a write is unknown. Sent is the role that it asked for.
 	Unanswered bool
 	Sent       string
+	// SearchAfter is set while a leaver's role here hides their other ways into what lies inside the
+	// resource. It is the stamp for the search that is made once the role is gone.
+	SearchAfter int64
 	// FormerKey is the key that the account had before it was renamed, until it is
 	// known whether the resource still lists that.
 	FormerKey string

@@ -15,6 +15,8 @@ func (t *Target) isFoothold(role string) bool {
 	return role != "" && role == t.Rules.Description.FootholdRole
 }
 
+func (t *Target) givesAccess(role string) bool { return role != "" && !t.isFoothold(role) }
+
 // keepsFoothold reports whether e is a confirmed removal that left a foothold.
 func (t *Target) keepsFoothold(e *Entry) bool { return e.State == Revoked && t.isFoothold(e.Have) }
 

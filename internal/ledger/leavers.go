@@ -9,7 +9,8 @@ import (
 )
 
 // A leaver loses what they were given by hand too: in every managed resource and, under
-// leavers: everywhere, in any that a rule could name. Otherwise those are only reported.
+// leavers: everywhere, in any that a rule could name. Any other membership is only reported,
+// and keeps their request pending if it lets them into one of those.
 
 const (
 	whyExpelled    = "added by hand, and the user is deactivated, deleted or locked"
@@ -17,7 +18,7 @@ const (
 	noteInherited  = "the user has left, and this gives them access to what the rules name inside it; remove them by hand"
 )
 
-func (t *Target) leaversLose(r *Resource) bool {
+func (t *Target) removesLeaversFrom(r *Resource) bool {
 	return t.Managed(r) || (t.Rules.Settings.LeaversEverywhere && t.Rules.CouldName(t.Catalog, r))
 }
 
@@ -37,7 +38,7 @@ func (p *plan) expelAccount(e *Entry) {
 	switch {
 	case e.staysRevoked():
 		p.lower(e, Revocation)
-	case t.leaversLose(e.Resource) || p.goesWithParent(e):
+	case t.removesLeaversFrom(e.Resource) || p.goesWithParent(e):
 		e.dropWant(Departure, whyExpelled)
 		p.lower(e, Departure)
 	default:
@@ -54,8 +55,8 @@ func (p *plan) overlook(e *Entry) {
 		e.Since = t.Now
 	}
 	place := e.Resource.Location()
-	opensWhatTheyAreToLose := t.isAboveManaged(place) || (t.Rules.Settings.LeaversEverywhere && t.isAboveNameable(place))
-	if !opensWhatTheyAreToLose || t.isFoothold(e.Have) {
+	givesAccessThatMustEnd := t.isAboveManaged(place) || (t.Rules.Settings.LeaversEverywhere && t.isAboveNameable(place))
+	if !givesAccessThatMustEnd || t.isFoothold(e.Have) {
 		e.become(Overlooked, noteOverlooked)
 		e.Mark = 0
 		return
@@ -84,8 +85,8 @@ func (t *Target) isAboveNameable(r connectors.Resource) bool {
 	return r.Kind == t.Rules.Description.ParentKind && t.Rules.Mapping.CouldNameInside(r.Name)
 }
 
-// isAboveReach reports whether r passes its members on to a resource that is managed, or that a rule could name.
-func (t *Target) isAboveReach(r connectors.Resource) bool {
+// isAboveManagedOrNameable reports whether r passes its members on to a resource that is managed, or that a rule could name.
+func (t *Target) isAboveManagedOrNameable(r connectors.Resource) bool {
 	return t.isAboveManaged(r) || t.isAboveNameable(r)
 }
 
@@ -93,7 +94,7 @@ func (t *Target) isAboveReach(r connectors.Resource) bool {
 func (p *plan) reviewOverlooked(e *Entry) {
 	t := p.target
 	_, withdrawn := p.withdrawnFrom(e.Resource)
-	inReach := t.Managed(e.Resource) || t.Rules.CouldName(t.Catalog, e.Resource) || t.isAboveReach(e.Resource.Location())
+	inReach := t.Managed(e.Resource) || t.Rules.CouldName(t.Catalog, e.Resource) || t.isAboveManagedOrNameable(e.Resource.Location())
 	switch {
 	case withdrawn && !t.Removed:
 		e.dropWant(Revocation, p.whyRevoked("a source that the bridge had not yet acted on"))
@@ -152,7 +153,7 @@ func (p *plan) resourceOf(found connectors.Resource) *Resource {
 	switch {
 	case r != nil && t.Managed(r):
 		return r
-	case !t.Rules.Mapping.CouldName(found) && !t.isAboveReach(found):
+	case !t.Rules.Mapping.CouldName(found) && !t.isAboveManagedOrNameable(found):
 		return nil
 	case r == nil:
 		r = t.Catalog.LookupOrAdd(found)

@@ -43,11 +43,9 @@ type Changes struct {
 	Handovers []Handover
 	Events    []Event
 
-	// SearchAgain has the entries whose users may have another account than the ledger
-	// thinks. Those users are searched for again, as urgently as the entry was.
+	// SearchAgain has the entries whose users may have another account than the ledger thinks, or
+	// whose role has stopped hiding a leaver's other access. Those users are searched for again, as urgently as the entry was.
 	SearchAgain []Entry
-	// LeftParent has the entries of leavers who have just lost a role in a parent resource. Their memberships are listed again.
-	LeftParent []Entry
 	// Lowered has the users who have just lost a role. Their other entries may
 	// have been waiting for that, and are tried again at once.
 	Lowered []string
@@ -63,5 +61,5 @@ type Changes struct {
 // Empty reports whether there is nothing to write.
 func (c *Changes) Empty() bool {
 	rows := len(c.Resources) + len(c.ToManage) + len(c.Drop) + len(c.Put) + len(c.Updated) + len(c.Intents) + len(c.Searches) + len(c.Accounts) + len(c.Disowned)
-	return rows+len(c.Events)+len(c.SearchAgain)+len(c.LeftParent)+len(c.Lowered)+len(c.Replan) == 0
+	return rows+len(c.Events)+len(c.SearchAgain)+len(c.Lowered)+len(c.Replan) == 0
 }

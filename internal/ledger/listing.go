@@ -110,11 +110,10 @@ func (t *Target) correct(e *Entry, l Listing, changes *Changes) {
 		t.repairDrift(e)
 	case Pending:
 	case Waiting, Settling, Remains, Withheld:
-		t.lookAgain(e, moved, changes)
+		t.lookAgain(e, moved)
 	case New, Unmanaged, Protected, Proposed, Held, Overlooked:
 		keepsWant := e.State == Protected && e.Want != ""
 		if e.Have == "" && !keepsWant {
-			t.noteLeftParent(e, changes)
 			changes.Drop = append(changes.Drop, e)
 			return
 		}
@@ -167,12 +166,11 @@ func (t *Target) repairDrift(e *Entry) {
 }
 
 // lookAgain is for an entry that is being retried slowly.
-func (t *Target) lookAgain(e *Entry, moved bool, changes *Changes) {
+func (t *Target) lookAgain(e *Entry, moved bool) {
 	// A protected member is never sent to the target, so only a listing can show them gone.
 	onlyListingsTell := e.State == Remains && e.Protection != Unprotected
 	switch {
 	case onlyListingsTell && e.Have == "" && e.Want == "":
-		t.noteLeftParent(e, changes)
 		e.become(Revoked, "")
 	case onlyListingsTell && t.Rules.rank(e.Have) <= t.Rules.rank(e.Want):
 		e.Cause = NoLoss

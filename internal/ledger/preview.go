@@ -40,7 +40,7 @@ func (t *Target) MaySend(e *Entry, otherAccess string, changes *Changes) (send b
 		e.keepAt(t.priorFloor(e, e.Want), level{e.Want, e.WantUntil})
 		t.hold(e, &was)
 	case settings.Observe:
-		t.confirmOrWithhold(e, otherAccess, changes)
+		t.confirmOrWithhold(e, otherAccess)
 		if e.State == Granted {
 			changes.Events = append(changes.Events, e.attributed())
 		}
@@ -55,7 +55,7 @@ func (t *Target) MaySend(e *Entry, otherAccess string, changes *Changes) (send b
 }
 
 // confirmOrWithhold confirms an entry that the target agrees with, and withholds any other.
-func (t *Target) confirmOrWithhold(e *Entry, otherAccess string, changes *Changes) {
+func (t *Target) confirmOrWithhold(e *Entry, otherAccess string) {
 	switch {
 	case otherAccess != "":
 		e.withhold(otherAccess)
@@ -63,7 +63,6 @@ func (t *Target) confirmOrWithhold(e *Entry, otherAccess string, changes *Change
 		e.withhold(noteObserved)
 		e.Due = e.Doubt // a write from before may still land
 	case e.Want == "" && !t.hasTooMuch(e):
-		t.noteLeftParent(e, changes)
 		e.become(Revoked, "")
 	case e.hasWhatIsWanted():
 		e.Cause = NoLoss

@@ -78,32 +78,32 @@ func (t *Target) AskForMemberships(p *Person) Question {
 // complete reports whether there is a value for every placeholder. Without one, nothing matches.
 func (t *Target) complete(v Values) bool { return len(v) == len(t.Rules.Description.MatchAttributes) }
 
-// UsersToSearch returns the users whose searches ReopenSearches needs.
-func (c *Changes) UsersToSearch() (users []string) {
-	for _, e := range slices.Concat(c.SearchAgain, c.LeftParent) {
-		users = append(users, e.UserID)
+// ReopenSearches adds the searches that SearchAgain calls for. stored has those users' searches as they stand.
+func (c *Changes) ReopenSearches(stored []Search) {
+	for _, s := range stored {
+		planned := slices.IndexFunc(c.Searches, func(other Search) bool { return other.UserID == s.UserID })
+		if planned >= 0 {
+			c.Searches[planned].reopenFor(c.SearchAgain)
+			continue
+		}
+		was := s
+		if s.reopenFor(c.SearchAgain); s != was {
+			c.Searches = append(c.Searches, s)
+		}
 	}
-	return users
 }
 
-// ReopenSearches adds the searches that SearchAgain and LeftParent call for. stored has those users'
-// searches as they stand. SearchAgain does not count for a leaver: each request about them makes a search.
-func (c *Changes) ReopenSearches(stored []Search) {
-	for _, was := range stored {
-		s := was
-		for _, e := range c.SearchAgain {
-			if e.UserID == s.UserID && s.Active {
-				s.reopen(e.Lane)
-				s.Work.Mark = max(s.Work.Mark, e.Mark)
-			}
-		}
-		for _, e := range c.LeftParent {
-			if e.UserID == s.UserID && !s.Active {
-				s.listAgain(e.Lane, e.Mark)
-			}
-		}
-		if s != was {
-			c.Searches = append(c.Searches, s)
+// reopenFor reopens s for those of the entries that are its user's. A leaver's names are
+// not searched for again, since each request about them does that.
+func (s *Search) reopenFor(entries []Entry) {
+	for _, e := range entries {
+		switch {
+		case e.UserID != s.UserID:
+		case s.Active:
+			s.reopen(e.Lane)
+			s.Work.Mark = max(s.Work.Mark, e.Mark)
+		case e.SearchAfter != 0:
+			s.queueMembershipSearch(Urgent, e.SearchAfter)
 		}
 	}
 }

@@ -182,6 +182,9 @@ func TestGitLabInvitedGroupIsFoundOnceTheRoleThatHidItIsGone(t *testing.T) {
 		"the last Owner": {[]string{acmeTeam, webRule}, gitlabsim.Owner, func(g gitlab) {
 			g.sim.SetMember("acme", gitlabsim.Member{Username: "bob", Level: gitlabsim.Owner})
 		}},
+		"a role that is lowered to Minimal Access": {[]string{webRule}, gitlabsim.Developer, func(g gitlab) {
+			g.sim.SetMember("acme", gitlabsim.Member{Username: "alice", Level: gitlabsim.MinimalAccess})
+		}},
 		"an unmanaged parent": {[]string{webRule}, gitlabsim.Developer, func(g gitlab) { g.sim.RemoveMember("acme", "alice") }},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -193,8 +196,9 @@ func TestGitLabInvitedGroupIsFoundOnceTheRoleThatHidItIsGone(t *testing.T) {
 			g.passWith(g.setup, reconcile.Pass{DryRun: true})
 
 			c.clear(g)
-			g.pass()
-			equal(g.world, "where she remains", g.trouble(state.Remains, "partners").Resource, "acme/web")
+			remaining := g.pass().Remaining
+			equal(g.world, "remaining", len(remaining), 1)
+			g.contains(fmt.Sprint(remaining), "group partners, which is invited to project acme/web")
 			equal(g.world, "leavers confirmed", len(g.events("leaver.confirm")), 0)
 		})
 	}
@@ -252,4 +256,27 @@ func TestGitLabOwnerSeesThatARemovedLeaverComesInByTwoPrivateInvitations(t *test
 	g.group("web", g.alice)
 	g.pass()
 	g.pending(g.setActive(g.alice, false))
+}
+
+func TestGitLabOwnerLooksForALeaverInAProjectThatWasMadeAgain(t *testing.T) {
+	g := startWithToken(t, ownerToken, webRule)
+	g.pass()
+	g.sim.Delete("acme/web")
+	g.sim.AddProject("acme/web")
+	g.sim.Share("acme/web", "partners", gitlabsim.Developer)
+	g.putByHand("partners", "alice")
+	g.pending(g.setActive(g.alice, false))
+}
+
+func TestGitLabInvitedGroupIsFoundWhenTheRemovalFindsTheParentLeftByHand(t *testing.T) {
+	g := startWithToken(t, func(sim *gitlabsim.Server) string { return adminToken(sim) + ", mode: observe" }, acmeTeam, webRule)
+	g.putByHand("acme", "alice")
+	g.putByHand("partners", "alice")
+	g.sim.Share("acme/web", "partners", gitlabsim.Developer)
+	g.pending(g.setActive(g.alice, false))
+	g.pass()
+	g.stop()
+	g.sim.RemoveMember("acme", "alice")
+	g.setup.target = strings.Replace(g.setup.target, "observe", "enforce", 1)
+	equal(g.world, "remaining", len(g.passWith(g.setup, reconcile.Pass{}).Targets[0].Remaining), 1)
 }

@@ -55,13 +55,13 @@ func (r *searchRound) findIndirectAccess(ctx context.Context, c indirectAccessFi
 	}
 	var anywhere []leaversAccount
 	for _, a := range accounts {
-		opened, err := c.OpenedTo(ctx, a.Account, target.LeaversLose, len(managed))
+		opened, err := c.OpenedTo(ctx, a.Account, target.IsLostByLeavers, len(managed))
 		if errors.Is(err, errors.ErrUnsupported) {
 			anywhere = append(anywhere, a)
 			continue
 		}
 		if err == nil {
-			err = askWhoReaches(ctx, c, opened, []leaversAccount{a})
+			err = askEach(ctx, c, opened, []leaversAccount{a})
 		}
 		if err != nil {
 			return err
@@ -71,53 +71,63 @@ func (r *searchRound) findIndirectAccess(ctx context.Context, c indirectAccessFi
 		return nil
 	}
 	r.worker.scansForLeavers.Store(true)
-	places, err := r.placesToLose(ctx, target, managed)
-	if err != nil {
-		return err
-	}
-	return askWhoReaches(ctx, c, places, anywhere)
-}
-
-// placesToLose returns all the resources that leavers are to lose. It looks up only the names
-// whose IDs it lacks, since a target may allow far fewer look-ups than other reads.
-func (r *searchRound) placesToLose(ctx context.Context, target *ledger.Target, managed []*ledger.Resource) (all []connectors.Resource, err error) {
 	if target.Rules.Settings.LeaversEverywhere {
-		if all, err = r.unmanagedPlaces(ctx, target); err != nil {
-			return nil, err
+		unmanaged, err := r.unmanagedPlaces(ctx, target)
+		if err == nil {
+			err = askEach(ctx, c, unmanaged, anywhere)
+		}
+		if err != nil {
+			return err
 		}
 	}
 	for _, resource := range managed {
-		if place, ok := r.knownPlace(resource); ok {
-			all = append(all, place)
-			continue
+		if err := r.askManaged(ctx, c, target.Catalog, resource, anywhere); err != nil {
+			return err
 		}
-		places, err := r.placesOf(ctx, target.Catalog, resource)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, places...)
 	}
-	return all, nil
+	return nil
+}
+
+// askManaged looks up a resource's names only if its ID leads nowhere, since a target may allow far fewer look-ups than other reads.
+func (r *searchRound) askManaged(ctx context.Context, c indirectAccessFinder, catalog *ledger.Catalog, resource *ledger.Resource, accounts []leaversAccount) error {
+	if place, ok := r.knownPlace(resource); ok {
+		if err := askWhoReaches(ctx, c, place, accounts); connectors.KindOf(err) != connectors.NotFound {
+			return err
+		}
+	}
+	places, err := r.placesOf(ctx, catalog, resource)
+	if err != nil {
+		return err
+	}
+	return askEach(ctx, c, places, accounts)
+}
+
+// askEach passes over the places that have gone.
+func askEach(ctx context.Context, c indirectAccessFinder, places []connectors.Resource, accounts []leaversAccount) error {
+	for _, place := range places {
+		if err := askWhoReaches(ctx, c, place, accounts); err != nil && connectors.KindOf(err) != connectors.NotFound {
+			return err
+		}
+	}
+	return nil
 }
 
 // askWhoReaches enters an indirect membership for each of the accounts that has access to a place, and is no member there.
-func askWhoReaches(ctx context.Context, c indirectAccessFinder, places []connectors.Resource, accounts []leaversAccount) error {
-	for _, place := range places {
-		isPlace := func(m connectors.Membership) bool { return m.Resource.Kind == place.Kind && m.Resource.ID == place.ID }
-		var outsiders []connectors.Account
-		for _, a := range accounts {
-			if !slices.ContainsFunc(a.leaver.Memberships[a.ID], isPlace) {
-				outsiders = append(outsiders, a.Account)
-			}
+func askWhoReaches(ctx context.Context, c indirectAccessFinder, place connectors.Resource, accounts []leaversAccount) error {
+	isPlace := func(m connectors.Membership) bool { return m.Resource.Kind == place.Kind && m.Resource.ID == place.ID }
+	var outsiders []connectors.Account
+	for _, a := range accounts {
+		if !slices.ContainsFunc(a.leaver.Memberships[a.ID], isPlace) {
+			outsiders = append(outsiders, a.Account)
 		}
-		reaches, err := patiently(ctx, func() (map[string]bool, error) { return c.WhoReaches(ctx, place, outsiders) })
-		if err != nil && connectors.KindOf(err) != connectors.NotFound {
-			return fmt.Errorf("%s %s: %w", place.Kind, place.Name, err)
-		}
-		for _, a := range accounts {
-			if reaches[a.ID] {
-				a.leaver.Memberships[a.ID] = append(a.leaver.Memberships[a.ID], connectors.Membership{Resource: place, Indirect: true})
-			}
+	}
+	reaches, err := patiently(ctx, func() (map[string]bool, error) { return c.WhoReaches(ctx, place, outsiders) })
+	if err != nil {
+		return fmt.Errorf("%s %s: %w", place.Kind, place.Name, err)
+	}
+	for _, a := range accounts {
+		if reaches[a.ID] {
+			a.leaver.Memberships[a.ID] = append(a.leaver.Memberships[a.ID], connectors.Membership{Resource: place, Indirect: true})
 		}
 	}
 	return nil

@@ -87,12 +87,16 @@ func (s *step) commit(ctx context.Context, more func(state.Step)) error {
 
 // reopenSearches adds to changes the searches that they call for.
 func (s *step) reopenSearches(ctx context.Context, changes *ledger.Changes) error {
-	if s.worker.driver.rehearsal != nil {
-		changes.LeftParent = nil // a dry run removes nobody, so the search would only find the role again
+	// A dry run removes nobody, so a search would only find the role again.
+	if s.worker.driver.rehearsal == nil {
+		s.target().SearchBehindLostRoles(changes)
 	}
-	users := changes.UsersToSearch()
-	if len(users) == 0 {
+	if len(changes.SearchAgain) == 0 {
 		return nil
+	}
+	var users []string
+	for _, e := range changes.SearchAgain {
+		users = append(users, e.UserID)
 	}
 	return s.read(context.WithoutCancel(ctx), func(l *state.Ledger) { changes.ReopenSearches(l.Searches(users)) })
 }

@@ -188,6 +188,7 @@ CREATE TABLE entries (
     prior_role  {{text}} NOT NULL DEFAULT '',
     prior_until {{text}} NOT NULL DEFAULT '',
     lasting     {{text}} NOT NULL DEFAULT '',
+    search_after BIGINT NOT NULL DEFAULT 0,
     PRIMARY KEY (resource, subject)
 ){{clustered}};
 
