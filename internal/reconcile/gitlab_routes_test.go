@@ -3,10 +3,12 @@ package reconcile_test
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/scimbridge/scimbridge/internal/inspect"
 	"github.com/scimbridge/scimbridge/internal/ledger"
 	"github.com/scimbridge/scimbridge/internal/reconcile"
 	"github.com/scimbridge/scimbridge/internal/sandbox/gitlabsim"
@@ -260,12 +262,17 @@ func TestGitLabOwnerSeesThatARemovedLeaverComesInByTwoPrivateInvitations(t *test
 
 func TestGitLabOwnerLooksForALeaverInAProjectThatWasMadeAgain(t *testing.T) {
 	g := startWithToken(t, ownerToken, webRule)
+	g.setup.reconcile = shortWait
+	g.restart(g.setup)
 	g.pass()
 	g.sim.Delete("acme/web")
 	g.sim.AddProject("acme/web")
 	g.sim.Share("acme/web", "partners", gitlabsim.Developer)
 	g.putByHand("partners", "alice")
 	g.pending(g.setActive(g.alice, false))
+	g.until("her access to the new project", func() bool {
+		return slices.ContainsFunc(g.troubled(), func(a inspect.Access) bool { return a.State == state.Remains })
+	})
 }
 
 func TestGitLabInvitedGroupIsFoundWhenTheRemovalFindsTheParentLeftByHand(t *testing.T) {
