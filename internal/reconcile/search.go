@@ -18,7 +18,7 @@ func (w *worker) search(ctx context.Context) (next time.Time, err error) {
 	now := w.store.Now()
 	dueBy := now
 	if w.oneShot {
-		dueBy = w.retryUntil
+		dueBy = w.retriesDueBy(now)
 	}
 	first := slices.IndexFunc(due[:], func(t time.Time) bool { return !t.IsZero() && !t.After(dueBy) })
 	switch pause := w.searchPausedUntil.Sub(now); {

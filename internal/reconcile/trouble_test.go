@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -209,5 +210,27 @@ func TestAChangeThatFailsWholeCallsIsSoonSentAlone(t *testing.T) {
 		w.pass()
 		equal(w, "failed", len(w.pass().Failed), 1)
 		w.reachesCount(3)
+	})
+}
+
+func TestAPassEndsThoughTheClockStepsBackDuringIt(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{})
+		alice := w.user("alice")
+		w.pass()
+		w.stop()
+		w.group("staff", alice, w.stranger("nobody"))
+		var searches atomic.Int64
+		w.app.on(func(_ context.Context, c call) error {
+			switch {
+			case c.op == "apply":
+				w.jump(-2 * time.Hour)
+			case c.op == "accounts" && searches.Add(1) == 20:
+				w.jump(4 * time.Hour) // so that a pass that goes round and round ends
+			}
+			return nil
+		})
+		w.pass()
+		equal(w, "few searches", searches.Load() < 20, true)
 	})
 }

@@ -130,10 +130,14 @@ func (w *worker) isDue(at snapshot, q state.Queue, first time.Time) bool {
 func (w *worker) dueBy(at snapshot, q state.Queue) time.Time {
 	isRetries := q == state.MassRetries || q == state.NormalRetries
 	if isRetries && w.oneShot {
-		return w.retryUntil
+		return w.retriesDueBy(at.now)
 	}
 	return at.now
 }
+
+// retriesDueBy is the latest due time of the retries that a one-shot makes. If the clock has
+// stepped back since it began, what it puts off would otherwise be due again at once, for ever.
+func (w *worker) retriesDueBy(now time.Time) time.Time { return earlier(w.retryUntil, now) }
 
 // nextDue is when a step next falls due, or zero.
 func nextDue(at snapshot) time.Time {
