@@ -128,9 +128,12 @@ func (p *plan) rekey(e *Entry, a *Account) {
 	if e.FormerKey == a.Key {
 		e.FormerKey = ""
 	}
-	// A grant that was sent under the old key has been turned down, and is waiting.
-	if e.State == Granted || (e.State == Waiting && e.Want != "") {
+	// A role that was sent under the old key has been turned down. It is waiting or, if it lowers access, pending.
+	switch {
+	case e.State == Granted, e.State == Waiting && e.Want != "":
 		e.ask(Normal, p.target.Now)
+	case e.State == Pending && e.Want != "" && e.Attempts > 0:
+		e.Due = Immediately
 	}
 }
 

@@ -275,3 +275,17 @@ func TestAPlanChangesNothingThatItIsGiven(t *testing.T) {
 		t.Error("the plan has changed the person")
 	}
 }
+
+func TestALoweringThatWasTurnedDownIsSentAtOnceUnderTheAccountsNewKey(t *testing.T) {
+	target, web := newTarget(t, Settings{})
+	p := ann("web:guest")
+	e := granted(web, "guest")
+	e.State, e.Have, e.Cause = Pending, "owner", Revocation
+	e.Attempts, e.Due = 1, noon.Add(time.Minute)
+	p.Entries = []*Entry{e}
+	p.Accounts[0].Key = "renamed"
+	changes := target.Plan([]*Person{p})
+	if len(changes.Put) != 1 || changes.Put[0].Member != "renamed" || changes.Put[0].Due != Immediately {
+		t.Errorf("got %s", describe(changes))
+	}
+}
