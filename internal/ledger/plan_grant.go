@@ -53,7 +53,7 @@ func (p *plan) isFirstAsked(e *Entry) bool {
 		// A grant that only borrows would hand the revoked role back at its end.
 		return removedOnTrial && p.lastingRole(e, p.target.Rules) != ""
 	}
-	return e.State == New || e.State == Overlooked || e.State == Revoked || removedOnTrial
+	return e.State == New || e.State == Overlooked || e.State == Revoked || removedOnTrial || p.returnedBeforeAnyWrite(e)
 }
 
 // askForRole has the target told what e wants, unless it knows. was is e as it stood before.

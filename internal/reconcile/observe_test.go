@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/scimbridge/scimbridge/internal/inspect"
 	"github.com/scimbridge/scimbridge/internal/ledger"
@@ -206,5 +207,25 @@ func TestRemovingAnObservedTargetDoesNotHideItsRevocations(t *testing.T) {
 		w.stop()
 		report := w.passWith(setup{other: true, withoutApp: true}, reconcile.Pass{})
 		w.contains(fmt.Sprint(report.Targets[len(report.Targets)-1].Errors), "1 removals there are not confirmed")
+	})
+}
+
+func TestALoanOnlyBorrowsFromSomeoneWhoLeftAndCameBackWhileObserved(t *testing.T) {
+	onBoth(t, func(t *testing.T) {
+		w := start(t, setup{})
+		ann := w.user("ann")
+		w.assign(w.user("bob"), "web", "guest") // so that web is managed, and not on trial
+		w.app.set("web", "ann", "developer")
+		w.pass()
+		w.restart(setup{app: "mode: observe, existing_access: respect"})
+		w.pending(w.setActive(ann, false))
+		w.assign(ann, "web", "maintainer", w.window(-time.Minute, time.Hour))
+		w.setActive(ann, true)
+		w.pass()
+		w.jump(2 * time.Hour)
+		w.pass()
+		w.restart(setup{app: "existing_access: respect"})
+		w.pass()
+		w.has("web:ann=developer web:bob=guest")
 	})
 }
