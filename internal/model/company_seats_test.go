@@ -152,6 +152,7 @@ func (c *company) review(s *seat, n news) {
 	if taken <= want {
 		braked = min(have, s.asked, c.wantUnbraked(s))
 	}
+	onlyLoanIsTaken := want == none && !e.hasLeft() && c.rules().strongest(c.adopting(n.taken), s.project()) == none
 	s.guarded, s.heldBy = false, ""
 	switch {
 	case braked > want:
@@ -166,7 +167,7 @@ func (c *company) review(s *seat, n news) {
 	case own > want, s.untouched && want == none:
 		s.due = own // it is handed back
 		s.asked = own
-	case want < s.asked && want < have && c.wantBy(s.askedBy, s) >= s.asked && taken <= want && !outranked && !s.owed:
+	case want < s.asked && want < have && c.wantBy(s.askedBy, s) >= s.asked && (taken <= want || onlyLoanIsTaken) && !outranked && !s.owed:
 		s.due, s.guarded, s.heldBy = want, true, byGuard
 	case want != none:
 		s.owed = have > want && (s.owed || want < s.asked || taken > want || outranked)
