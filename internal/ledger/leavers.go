@@ -131,6 +131,10 @@ func (p *plan) enterMembership(r *Resource, a *Account, m connectors.Membership)
 		return // it is being dealt with anyway, or has been since
 	}
 	e := p.entryFor(r, a)
+	if e.Member != a.Key {
+		p.rekey(e, a) // first, so that the log has the membership under the key by which it is removed
+	}
+	e.Name = a.Name
 	if !m.Indirect { // otherwise the removal finds no member, and the target says what remains
 		listed := connectors.Member{Account: a.Account, Role: m.Role, Expires: m.Expires}
 		p.target.See(e, Listing{Resource: r, Tick: p.seen.Tick, Member: func(string) connectors.Member { return listed }}, p.changes)

@@ -51,3 +51,20 @@ func TestALeaverWhoIsBackInObserveModeKeepsWhatWasGivenByHand(t *testing.T) {
 	commit(target, p, target.Plan([]*Person{p}))
 	expect(t, Changes{Put: p.Entries}, "web key a1 owner> unmanaged")
 }
+
+func TestARenamedLeaversMembershipIsLoggedUnderTheKeyThatItIsRemovedBy(t *testing.T) {
+	target, web := newTarget(t, Settings{})
+	p := ann()
+	p.Active = false
+	commit(target, p, target.Plan([]*Person{p}))
+	p.Entries = []*Entry{revoked(web)}
+	renamed := connectors.Account{ID: "a1", Key: "new", Name: "new"}
+	f := &Findings{
+		Question: target.Ask(p, nil), Named: []connectors.Match{{Accounts: []connectors.Account{renamed}}},
+		Memberships: map[string][]connectors.Membership{"a1": {{Resource: web.Resource, Role: "guest"}}},
+	}
+	changes := target.Conclude([]*Person{p}, map[string]*Findings{"ann": f}, &Rivals{Holders: map[string]*Person{"a1": p}})
+	if len(changes.Events) != 1 || changes.Events[0].Member != renamed || changes.Put[0].Member != renamed.Key {
+		t.Errorf("got the events %+v", changes.Events)
+	}
+}
